@@ -1,0 +1,122 @@
+"""The error that bad input raises, and the checks that values pass where they enter."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from tvhc_gym import limits
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause, and is fit to show to a user."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def number(name: str, value: object, low: float = 0.0, high: float = limits.LARGEST) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be finite, not {result}")
+    if result < low:
+        rule = "not be negative" if low == 0 else f"be at least {low:g}"
+        raise InputError(f"{name} must {rule}, but is {result:g}")
+    if result > high:
+        raise InputError(f"{name} must be at most {high:g}, but is {result:g}")
+    return result
+
+
+def signed(name: str, value: object) -> float:
+    """Return `value` as a finite float of either sign."""
+    return number(name, value, -limits.LARGEST)
+
+
+def positive(
+    name: str, value: object, low: float = 1 / limits.LARGEST, high: float = limits.LARGEST
+) -> float:
+    """Return `value` as a finite float above zero."""
+    if signed(name, value) <= 0:
+        raise InputError(f"{name} must be positive, but is {value}")
+    return number(name, value, low, high)
+
+
+def whole(name: str, value: object, low: int, high: float) -> int:
+    """Return `value` as an integer from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {reprlib.repr(value)}")
+    if not low <= int(value) <= high:
+        raise InputError(f"{name} must be from {low} to {int(high):,}, but is {value}")
+    return int(value)
+
+
+def seed(value: object) -> int:
+    """Return `value` as a random seed."""
+    return whole("seed", value, 0, limits.SEED)
+
+
+def flag(name: str, value: object) -> bool:
+    """Return `value` if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(value)}")
+    return bool(value)
+
+
+def text(name: str, value: object) -> str:
+    """Return `value` if it is a string."""
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {reprlib.repr(value)}")
+    return value
+
+
+def items(name: str, value: object, most: int, least: int = 1) -> tuple[Any, ...]:
+    """Return the list `value` as a tuple of `least` to `most` entries."""
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list, not {reprlib.repr(value)}")
+    entries = tuple(value)
+    if not least <= len(entries) <= most:
+        wanted = f"{most}" if least == most else f"{least} to {most:,}"
+        raise InputError(f"{name} must have {wanted} entries, but has {len(entries):,}")
+    return entries
+
+
+def one_of(what: str, value: object, known: Collection[str]) -> str:
+    """Return `value` if it is in `known`, or else suggest the nearest known one."""
+    if isinstance(value, str) and value in known:
+        return value
+    nearest = difflib.get_close_matches(str(value)[:200].lower(), list(known), n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    listed = ", ".join(list(known)[:20]) + (", …" if len(known) > 20 else "")
+    raise InputError(f"unknown {what} {repr(value)[:80]}; {hint}(known: {listed})")
+
+
+def format_version(found: object, newest: int) -> None:
+    """Refuse a stored file whose format this release does not know."""
+    if whole("format", found, 1, limits.SEED) > newest:
+        raise InputError(
+            f"it is in format {found}, newer than the format {newest} that this release reads; "
+            "upgrade tvhc-gym"
+        )
+
+
+def settle(frozen: object, **values: object) -> None:
+    """Store checked values on a frozen dataclass, from its constructor."""
+    for name, value in values.items():
+        object.__setattr__(frozen, name, value)

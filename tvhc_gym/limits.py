@@ -1,0 +1,29 @@
+"""The limits on input, each well above real use. docs/scenarios.md lists them."""
+
+CLASSES = 1024
+DEGREE = 12
+POINTS = 10_000
+COST_PARTS = 64
+GROWTH_RATES = 4
+SIZE_VALUES = 10_000
+SIZE_CV = 100.0
+SCENARIO_BYTES = 16 * 2**20
+LOG_ROWS = 200_000_000
+BACKLOG = 1_000_000
+EPISODE_STEPS = 1e10
+RUN_STEPS = 1e14
+REPLICATIONS = 100_000
+QUEUES = 2**22
+"""Environments times classes, in one vector environment."""
+
+WORKERS = 1024
+SEED = 2**63 - 1
+
+LARGEST = 1e100
+"""Of any number, so that its square and cube stay finite."""
+
+RATES = (1e-15, 1e15)
+"""Of arrival and service rates, so that ages fit the float32 observation."""
+
+SERVICE_RATE_SPREAD = 1e8
+"""Fastest over slowest: beyond it one clock cannot resolve both kinds of job."""

@@ -1,0 +1,190 @@
+"""A scenario: the classes of jobs that share the server."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from tvhc_gym import checks, limits, sizes
+from tvhc_gym.checks import InputError
+from tvhc_gym.costs import Cost, CostLike, Deadline, as_cost
+from tvhc_gym.sizes import Size
+
+_EXPONENTIAL = Size()
+
+
+@dataclass(frozen=True, init=False)
+class JobClass:
+    """Jobs with Poisson arrivals (λ), a mean size of 1 / `service_rate` (1/μ) and one cost.
+
+    `cost` is a `Cost`, any Python function of age, or a list of those that add up.
+    """
+
+    name: str
+    arrival_rate: float
+    service_rate: float
+    cost: Cost
+    size: Size
+
+    def __init__(
+        self,
+        name: str,
+        arrival_rate: float,
+        service_rate: float,
+        cost: CostLike | Sequence[CostLike],
+        size: Size = _EXPONENTIAL,
+    ) -> None:
+        if not checks.text("a class's name", name).strip():
+            raise InputError("a class's name must not be blank")
+        with checks.located(f"class {name!r}"):
+            if not isinstance(size, Size):
+                raise InputError(f"size must be a Size, such as Size('gamma', cv=2), not {size!r}")
+            arrival_rate = checks.positive("arrival_rate", arrival_rate, *limits.RATES)
+            service_rate = checks.positive("service_rate", service_rate, *limits.RATES)
+            checks.settle(self, name=name, arrival_rate=arrival_rate, service_rate=service_rate)
+            checks.settle(self, cost=as_cost(cost, 1 / service_rate), size=size)
+
+    @property
+    def load(self) -> float:
+        """The share of the server's time that this class needs."""
+        return self.arrival_rate / self.service_rate
+
+    @property
+    def deadline(self) -> float | None:
+        """The earliest deadline in the cost, if it has one."""
+        due = (part.deadline for part in self.cost._parts if isinstance(part, Deadline))
+        return min(due, default=None)
+
+
+@dataclass(frozen=True, init=False)
+class Scenario:
+    """One server and its classes. `load`, if given, rescales the arrival rates together."""
+
+    classes: tuple[JobClass, ...]
+    name: str
+    description: str
+    preemptive: bool
+
+    def __init__(
+        self,
+        classes: Sequence[JobClass],
+        *,
+        name: str = "custom",
+        description: str = "",
+        load: float | None = None,
+        preemptive: bool = True,
+    ) -> None:
+        classes = checks.items("classes", classes, limits.CLASSES)
+        if not all(isinstance(job_class, JobClass) for job_class in classes):
+            raise InputError("classes must be a list of JobClass")
+        if load is not None:
+            _check_load(checks.positive("load", load))
+            factor = load / math.fsum(job_class.load for job_class in classes)
+            if not math.isclose(factor, 1, rel_tol=1e-14):
+                classes = tuple(replace(c, arrival_rate=c.arrival_rate * factor) for c in classes)
+        checks.settle(
+            self,
+            classes=classes,
+            name=checks.text("name", name),
+            description=checks.text("description", description),
+            preemptive=checks.flag("preemptive", preemptive),
+        )
+        _check_load(self.load)
+        _check_classes(self.classes)
+
+    @property
+    def load(self) -> float:
+        """The share of time that the server is busy (ρ), to 12 digits."""
+        return float(f"{math.fsum(job_class.load for job_class in self.classes):.12g}")
+
+    @property
+    def arrival_rate(self) -> float:
+        """Arrivals per unit of time, over all classes."""
+        return math.fsum(job_class.arrival_rate for job_class in self.classes)
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """The classes' names, in the order of observations and actions."""
+        return tuple(job_class.name for job_class in self.classes)
+
+    def with_load(self, load: float) -> "Scenario":
+        """This scenario with its arrival rates rescaled together to `load`."""
+        return Scenario(
+            self.classes,
+            name=self.name,
+            description=self.description,
+            load=load,
+            preemptive=self.preemptive,
+        )
+
+
+def fold(name: str) -> str:
+    """A name without the differences of letter case and spacing that logs are allowed."""
+    return " ".join(name.split()).casefold()
+
+
+def shortest_size(scenario: Scenario) -> float:
+    """The least of the classes' mean sizes."""
+    return 1 / max(job_class.service_rate for job_class in scenario.classes)
+
+
+def work_moment(scenario: Scenario, order: int) -> float:
+    """Σ λᵢ E[Sᵢⁿ] over the classes' sizes S."""
+    return math.fsum(
+        c.arrival_rate * sizes.moment(c.size, order) / c.service_rate**order
+        for c in scenario.classes
+    )
+
+
+def mean_work(scenario: Scenario) -> float:
+    """The mean work in the system, the same under every policy (Pollaczek–Khinchine)."""
+    return work_moment(scenario, 2) / (2 * (1 - scenario.load))
+
+
+def typical_age(scenario: Scenario) -> float:
+    """The mean work in a busy system: the scale of response times, in the scenario's units."""
+    return mean_work(scenario) / scenario.load
+
+
+def outside_papers_model(scenario: Scenario) -> str | None:
+    """Which of the paper's assumptions the scenario breaks, if any."""
+    for job_class in scenario.classes:
+        if job_class.size.kind != "exponential":
+            return f"class {job_class.name!r} has {job_class.size.kind} sizes"
+    return None if scenario.preemptive else "this scenario is not preemptive"
+
+
+def check_papers_model(scenario: Scenario, what: str, advice: str) -> None:
+    """Refuse a scenario on behalf of `what`, which rests on the paper's assumptions."""
+    if broken := outside_papers_model(scenario):
+        raise InputError(
+            f"{what} rests on the paper's model, with exponential sizes and preemption, but "
+            f"{broken}; {advice}"
+        )
+
+
+def _check_load(load: float) -> None:
+    if load >= 1:
+        raise InputError(
+            f"the load is {load:g}, but must be below 1, or the queues grow without end"
+        )
+
+
+def _check_classes(classes: Sequence[JobClass]) -> None:
+    seen: set[str] = set()
+    for job_class in classes:
+        with checks.located(f"class {job_class.name!r}"):
+            if fold(job_class.name) in seen:
+                raise InputError("another class has the same name, letter case and spaces aside")
+            seen.add(fold(job_class.name))
+            spare = job_class.service_rate - job_class.arrival_rate
+            if job_class.cost._growth >= spare * (1 - 1e-12):
+                raise InputError(
+                    f"the cost grows too fast: its growth, {job_class.cost._growth:.5g}, must be "
+                    f"below service_rate − arrival_rate = {spare:.5g}, or no policy has a finite "
+                    "cost"
+                )
+    rates = [job_class.service_rate for job_class in classes]
+    if max(rates) > limits.SERVICE_RATE_SPREAD * min(rates):
+        raise InputError(
+            f"service rates may differ by at most a factor of {limits.SERVICE_RATE_SPREAD:g}"
+        )

@@ -1,0 +1,161 @@
+"""Scenarios as TOML files, and the built-in ones."""
+
+import dataclasses
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from tvhc_gym import checks, costs, files, limits, sizes
+from tvhc_gym.checks import InputError
+from tvhc_gym.costs import Cost
+from tvhc_gym.files import PathLike
+from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.sizes import Size
+
+FORMAT = 1
+BUILT_IN = {
+    path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.toml"))
+}
+
+ScenarioLike = Scenario | PathLike
+Table = dict[str, Any]
+
+_DECLARED_ENCODING = re.compile(rb"\s*#[^\r\n]*coding[:=]\s*([-\w.]+)")
+
+
+def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
+    """Read a built-in scenario by name, or a TOML file; `load` overrides the file's own."""
+    if isinstance(source, Scenario):
+        return source if load is None else source.with_load(load)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a name, a TOML path or a Scenario, not {source!r}")
+    path = BUILT_IN.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113
+        checks.one_of("scenario", str(source), BUILT_IN)
+    with checks.located(source):
+        try:
+            table = tomllib.loads(_read(path))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        return from_table({"name": path.stem} | table, load, path.parent)
+
+
+def save_scenario(scenario: Scenario, path: PathLike) -> None:
+    """Write `scenario` as a TOML file that `load_scenario` reads back exactly."""
+    files.write_text(path, tomli_w.dumps(to_table(scenario)))
+
+
+def from_table(table: Table, load: float | None = None, folder: Path = Path()) -> Scenario:
+    """A scenario from parsed TOML or JSON. Logs that it names are relative to `folder`."""
+    checks.format_version(table.get("format", FORMAT), FORMAT)
+    _check_keys(table, ["classes"], ["name", "description", "load", "preemptive", "format"])
+    if isinstance(table["classes"], dict):
+        raise InputError("write each class under [[classes]], with double brackets")
+    entries = checks.items("classes", table["classes"], limits.CLASSES)
+    options = {key: table[key] for key in table.keys() - {"classes", "format"}}
+    if load is not None:
+        options["load"] = load
+    return Scenario([_class(entry, n, folder) for n, entry in enumerate(entries, 1)], **options)
+
+
+def to_table(scenario: Scenario) -> Table:
+    """The plain data that `from_table` turns back into `scenario`."""
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "description": scenario.description,
+        "preemptive": scenario.preemptive,
+        "classes": [
+            {
+                "name": c.name,
+                "arrival_rate": c.arrival_rate,
+                "service_rate": c.service_rate,
+                "cost": [{"kind": part.kind} | _fields(part) for part in c.cost._parts],
+                "size": {key: value for key, value in _fields(c.size).items() if value},
+            }
+            for c in scenario.classes
+        ],
+    }
+
+
+def _fields(instance: Any) -> Table:
+    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+
+
+def _read(path: Path) -> str:
+    with files.reading(), path.open("rb") as file:
+        data = file.read(limits.SCENARIO_BYTES + 1)
+    if len(data) > limits.SCENARIO_BYTES:
+        raise InputError(f"a scenario file may have at most {limits.SCENARIO_BYTES >> 20} MiB")
+    encoding = files.marked_encoding(data)
+    if encoding is None and (declared := _DECLARED_ENCODING.match(data)):
+        encoding = files.known_encoding(declared[1].decode())
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"it is not {encoding} text: {error.reason}") from None
+        line = len(data[: error.start + 1].splitlines())
+        warnings.warn(
+            f"{path}: line {line} is not UTF-8, so the file was read as Windows-1252. If names "
+            "look wrong, save it as UTF-8 or start it with a line such as '# encoding: cp1251'",
+            stacklevel=3,
+        )
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+
+
+def _check_keys(table: object, required: Collection[str], optional: Collection[str] = ()) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table with {', '.join(required)}, not {str(table)[:60]!r}")
+    for key in table:
+        checks.one_of("key", key, [*required, *optional])
+    for key in required:
+        if key not in table:
+            raise InputError(f"the key {key!r} is missing")
+
+
+def _class(table: Any, position: int, folder: Path) -> JobClass:
+    name = table.get("name", position) if isinstance(table, dict) else position
+    with checks.located(f"class {name!r}"):
+        _check_keys(table, ["name", "arrival_rate", "service_rate", "cost"], ["size"])
+        parts = table["cost"] if isinstance(table["cost"], list) else [table["cost"]]
+        with checks.located("cost"):
+            cost = [_cost(part) for part in checks.items("the list", parts, limits.COST_PARTS)]
+        with checks.located("size"):
+            size = _size(table.get("size", {"kind": "exponential"}), str(name), folder)
+    return JobClass(name, table["arrival_rate"], table["service_rate"], cost, size)
+
+
+def _cost(table: Any) -> Cost:
+    def keys(kind: Any) -> list[str]:
+        return [field.name for field in dataclasses.fields(kind)]
+
+    if not isinstance(table, dict) or "kind" not in table:
+        _check_keys(table, ["kind"], {key: 0 for k in costs.KINDS.values() for key in keys(k)})
+    kind = costs.KINDS[checks.one_of("kind", table["kind"], costs.KINDS)]
+    _check_keys(table, ["kind", *keys(kind)])
+    return kind(**{key: table[key] for key in keys(kind)})
+
+
+def _size(table: Any, class_name: str, folder: Path) -> Size:
+    if not isinstance(table, dict) or "log" not in table:
+        _check_keys(table, ["kind"], ["cv", "values", "log"])
+        return Size(**table)
+    # Imported here because the reader needs pandas, which most scenarios can do without.
+    from tvhc_gym.logs.reader import OPTIONS, read_log
+
+    _check_keys(table, ["kind", "log"], OPTIONS)
+    if table["kind"] != "empirical":
+        raise InputError("only empirical sizes are drawn from a log")
+    options = {key: table[key] for key in OPTIONS if key in table}
+    log = read_log(folder / checks.text("log", table["log"]), **options)
+    return sizes.empirical(log.sizes[log.classes == log.class_number(class_name)])

@@ -1,0 +1,104 @@
+"""Turn any Python function of age into polynomial pieces, so that compiled code can run it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tvhc_gym import checks, limits
+from tvhc_gym.arrays import Floats
+from tvhc_gym.checks import InputError
+from tvhc_gym.curves import Curve, Piece
+
+TOLERANCE = 1e-9
+"""The largest error at a piece's test points, relative to the largest value on that piece."""
+
+REACH = 2.0**40
+LEAST_REACH = 500.0
+MOST_PIECES = 2000
+
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+_POWERS = [np.vander(_NODES, degree + 1, increasing=True)[:, 1:] for degree in range(6)]
+_SOLVERS = [np.linalg.pinv(powers) for powers in _POWERS]
+
+
+def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
+    """Fit `function` piece by piece, from age 0 to `REACH` times `age_scale`.
+
+    Jumps are found to the last bit. The table ends sooner if values pass `limits.LARGEST` or
+    `MOST_PIECES` are used. Its last piece is a straight line at the mean slope of the later half.
+    """
+    pieces: list[Piece] = []
+    start = 0.0
+    while start < REACH * age_scale:
+        if len(pieces) == MOST_PIECES:
+            if start < LEAST_REACH * age_scale:
+                raise InputError(
+                    f"the function is too rough to tabulate: {MOST_PIECES} pieces reach only age "
+                    f"{start:g}. Smooth it, or give it as piecewise-linear points"
+                )
+            break
+        piece, end = _widest_piece(function, start, start + max(start, age_scale))
+        if math.isinf(_value(function, end)):
+            break
+        pieces.append(piece)
+        start = end
+    if not pieces:
+        raise InputError("the function must be finite, but overflows near age 0")
+    last = _value(function, start)
+    slope = (last - _value(function, start / 2)) / (start / 2)
+    return Curve.of([*pieces, Piece(start, (last, slope))])
+
+
+def _widest_piece(
+    function: Callable[[float], float], start: float, end: float
+) -> tuple[Piece, float]:
+    """Bisect for an end at which a polynomial fits. Only a jump needs every bit."""
+    piece, error = _fit(function, start, end)
+    if error <= TOLERANCE:
+        return piece, end
+    good, bad = math.nextafter(start, math.inf), end
+    best = Piece(start, (_value(function, start),))
+    found = False
+    while good < (middle := (good + bad) / 2) < bad and not (found and error < 1e3 * TOLERANCE):
+        piece, middle_error = _fit(function, start, middle)
+        if middle_error <= TOLERANCE:
+            best, good, found = piece, middle, True
+        else:
+            bad, error = middle, middle_error
+    return best, good
+
+
+def _fit(function: Callable[[float], float], start: float, end: float) -> tuple[Piece, float]:
+    """The polynomial of lowest degree that fits from `start` to just short of `end`."""
+    width = end - start
+    ages: Floats = np.minimum(start + width * _NODES, math.nextafter(end, 0))
+    values = np.array([_value(function, age) for age in ages.tolist()])
+    size = float(np.abs(values).max())
+    if math.isinf(size):
+        return Piece(start, (0.0,)), math.inf
+    rises = values - values[0]
+    for powers, solver in zip(_POWERS, _SOLVERS, strict=True):
+        fitted = solver @ rises
+        error = float(np.abs(powers @ fitted - rises).max()) / max(size, 1 / limits.LARGEST)
+        if error <= TOLERANCE:
+            break
+    with np.errstate(all="ignore"):
+        scaled = fitted / width ** np.arange(1, len(fitted) + 1)
+    if not np.isfinite(scaled).all():
+        return Piece(start, (0.0,)), math.inf
+    return Piece(start, (float(values[0]), *scaled.tolist())), error
+
+
+def _value(function: Callable[[float], float], age: float) -> float:
+    """The function's value, or infinity where it has left the range that can be used."""
+    try:
+        with np.errstate(over="ignore"):
+            value = function(age)
+        if abs(value) > limits.LARGEST:
+            return math.inf
+    except OverflowError:
+        return math.inf
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"the function fails at age {age:g}: {error}") from error
+    return checks.signed(f"the function's value at age {age:g}", float(value))
