@@ -1,0 +1,1 @@
+"""The compiled simulator. Environments, evaluation and replay all run on these dynamics."""

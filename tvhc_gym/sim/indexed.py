@@ -1,0 +1,95 @@
+"""Index policies in continuous time: serve the highest index, and preempt where indices cross."""
+
+import numpy as np
+
+from tvhc_gym.arrays import Floats, Ints
+from tvhc_gym.sim import dynamics, runs
+from tvhc_gym.sim.crossing import AHEAD, overtake
+from tvhc_gym.sim.dynamics import queue_of
+from tvhc_gym.sim.jit import inline, kernel
+from tvhc_gym.sim.layout import Record, Records, Sim, Table, Tally
+from tvhc_gym.sim.pieces import table_piece
+
+
+@inline
+def _challenge(
+    index: Table,
+    rival: int,
+    age: float,
+    leader: int,
+    leader_age: float,
+    window: float,
+    scratch: Record,
+) -> float:
+    """`overtake`, with ties going to the older job and then to the lower class."""
+    wins_tie = age > leader_age or (age == leader_age and rival < leader)
+    mine, theirs = table_piece(index, rival, age), table_piece(index, leader, leader_age)
+    return overtake(mine, age, theirs, leader_age, wins_tie, window, scratch)
+
+
+@inline
+def _contest(
+    sim: Sim, index: Table, leader: int, waiting: int, next_arrival: float, scratch: Record
+) -> tuple[int, float]:
+    """The class with the highest index, and a time for which it is sure to keep it.
+
+    Rivals challenge in turn, round and round, until all of them have lost to one leader.
+    """
+    now, classes = sim.clocks[0].now, len(sim.classes)
+    hold = min(next_arrival - now, queue_of(sim, 0, leader).remaining)
+    rival, beaten, changes = leader, 0, 0
+    while beaten < waiting - 1:
+        rival = rival + 1 if rival + 1 < classes else 0
+        age = now - queue_of(sim, 0, rival).arrival
+        if age < 0:
+            continue
+        leader_age = now - queue_of(sim, 0, leader).arrival
+        time = _challenge(index, rival, age, leader, leader_age, hold, scratch)
+        if time != AHEAD:
+            hold, beaten = time, beaten + 1
+        elif changes < waiting:
+            leader, beaten, changes = rival, 0, changes + 1
+            hold = min(next_arrival - now, queue_of(sim, 0, leader).remaining)
+        else:
+            # Rounding has put three indices in a circle. A moment later they will have parted.
+            return leader, 0.0
+    return leader, hold
+
+
+@kernel
+def run_index(sim: Sim, tally: Tally, index: Table, scratch: Records, events: int) -> None:
+    """Run lane 0 for up to `events` events."""
+    clock = sim.clocks[0]
+    for _ in range(events):
+        waiting, leader, next_arrival = runs.next_choice(sim, 0)
+        if waiting == 0:
+            return
+        hold = np.inf
+        if waiting > 1:
+            leader = dynamics.allowed(sim, 0, max(clock.served, 0), leader)
+            leader, hold = _contest(sim, index, leader, waiting, next_arrival, scratch[0])
+            # Go just past the crossing. Where rounding hides it, go twice as far each time.
+            least = 2 * dynamics.resolution(clock)
+            clock.overshoot = 2 * clock.overshoot if hold < clock.overshoot else least
+            hold += clock.overshoot
+        runs.serve_for(sim, tally, 0, leader, waiting, next_arrival, hold)
+
+
+@inline
+def highest_index(index: Table, ages: Floats, scratch: Record) -> int:
+    """The class that the policy serves at these oldest ages; 0 if nobody waits."""
+    leader = 0
+    for rival in range(1, len(ages)):
+        if ages[rival] >= 0 and (
+            ages[leader] < 0
+            or _challenge(index, rival, ages[rival], leader, ages[leader], 0.0, scratch) == AHEAD
+        ):
+            leader = rival
+    return leader
+
+
+@kernel
+def choose_by_index(index: Table, ages: Floats, scratch: Records, actions: Ints) -> None:
+    """`highest_index` for each row of `ages`."""
+    for row in range(len(actions)):
+        actions[row] = highest_index(index, ages[row], scratch[0])

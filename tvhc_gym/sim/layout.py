@@ -1,0 +1,128 @@
+"""The simulator's state, as arrays of records with named fields.
+
+A lane is one independent copy of the system: an environment, or a replication.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Record = Any
+Records = Any
+
+COEFFICIENTS = 24
+TERMS = 10
+"""Room for the difference of two indices, each with its growth rates and one look-ahead."""
+
+
+def _record(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+PIECE = _record(
+    start="f8",
+    end="f8",
+    degree="i8",
+    terms="i8",
+    # A piece that is floor + exp(a straight line) is compared by that line, which neither
+    # underflows nor drowns in the floor. For any other piece the floor is NaN.
+    floor="f8",
+    line_value="f8",
+    line_slope="f8",
+    line_anchor="f8",
+    coefficients=("f8", COEFFICIENTS),
+    weights=("f8", TERMS),
+    growths=("f8", TERMS),
+    anchors=("f8", TERMS),
+)
+
+CLASS = _record(
+    mean_gap="f8",
+    mean_size="f8",
+    deadline="f8",
+    size_kind="i8",
+    size_shape="f8",  # gamma's shape, lognormal's sigma, or the hyperexponential's short share
+    first_sample="i8",  # empirical sizes, in `stored`
+    samples="i8",
+    first_piece="i8",  # the integral that is charged, in `pieces`
+    last_piece="i8",
+    first_logged="i8",  # the class's logged jobs, in `stored`
+    logged="i8",
+)
+
+JOB = _record(arrival="f8", size="f8")
+
+QUEUE = _record(
+    # A queue is its oldest unfinished job alone; the jobs behind it are drawn again on demand.
+    # The class is empty while that job's arrival lies ahead.
+    arrival="f8",
+    remaining="f8",
+    size="f8",
+    job="i8",  # its number: drawn jobs count from 0, stored ones up to -1
+    stored_end="i8",  # job -1 is the entry of `stored` before this one
+    arrival_key="u8",
+    size_key="u8",
+    accrued="f8",  # what the waiting jobs had been charged when the last step ended
+    # Totals over the jobs that have left:
+    cost="f8",
+    jobs="i8",
+    response="f8",
+    missed="i8",
+)
+
+CLOCK = _record(
+    now="f8",  # moved back to 0 now and then, so that long runs lose no precision
+    origin="f8",  # the time at which `now` was 0
+    horizon="f8",  # on the scale of `now`
+    served="i8",
+    root_key="u8",
+    episode="i8",
+    key="u8",
+    decisions="i8",
+    overshoot="f8",
+    over="?",
+    # Settings:
+    preemptive="?",
+    expected_reward="?",
+    skip_forced="?",
+    from_log="?",
+    episode_length="f8",
+    review_interval="f8",
+    time_unit="f8",
+    log_slack="f8",  # episodes start at random up to this long into the log
+    # The last step:
+    duration="f8",
+    cost="f8",
+    emptied="?",
+    episode_cost="f8",
+    # Busy periods, and powers of their costs:
+    periods="i8",
+    period_cost="f8",
+    cost_unit="f8",
+    squares="f8",
+    cubes="f8",
+)
+
+
+class Sim(NamedTuple):
+    """Everything that compiled code needs."""
+
+    classes: Records  # CLASS, by class
+    pieces: Records  # PIECE
+    stored: Records  # JOB: empirical sizes, then a log or a starting backlog
+    clocks: Records  # CLOCK, by lane
+    queues: Records  # QUEUE, by lane and class
+
+
+class Tally(NamedTuple):
+    """What a long run records about each job that leaves."""
+
+    histogram: Any  # counts of response times, by class and bin
+    departures: Any  # beside `stored`; empty unless a log is replayed
+
+
+class Table(NamedTuple):
+    """One curve for each class: class i has the pieces from first[i] up to first[i + 1]."""
+
+    pieces: Records
+    first: Any

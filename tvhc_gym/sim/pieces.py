@@ -1,0 +1,76 @@
+"""Curves in the form that compiled code reads."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvhc_gym.checks import InputError
+from tvhc_gym.curves import Curve, Piece
+from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.layout import PIECE, Record, Records, Table
+
+_LOG_OF_ZERO = -1e300
+
+
+def pack(curves: Sequence[Curve]) -> Table:
+    """One table for a curve of each class."""
+    first = np.cumsum([0, *(len(curve.pieces) for curve in curves)])
+    rows = np.zeros(first[-1], PIECE)
+    spans = (span for curve in curves for span in zip(curve.pieces, curve.ends, strict=True))
+    for row, (piece, end) in zip(rows, spans, strict=True):
+        row["start"], row["end"] = piece.start, end
+        row["degree"], row["terms"] = len(piece.coefficients) - 1, len(piece.terms)
+        row["coefficients"][: len(piece.coefficients)] = piece.coefficients
+        for n, term in enumerate(piece.terms):
+            row["weights"][n], row["growths"][n], row["anchors"][n] = term
+        row["floor"], row["line_value"], row["line_slope"], row["line_anchor"] = _line(piece)
+    if not (np.isfinite(rows["coefficients"]).all() and np.isfinite(rows["weights"]).all()):
+        raise InputError("a cost or index overflows; use units that bring its numbers nearer to 1")
+    return Table(rows, first)
+
+
+def _line(piece: Piece) -> tuple[float, float, float, float]:
+    """The floor, value, slope and anchor of a piece that is floor + exp(a straight line)."""
+    level, *higher = piece.coefficients
+    if not higher and not piece.terms and level >= 0:
+        return 0.0, math.log(level) if level else _LOG_OF_ZERO, 0.0, 0.0
+    if not higher and len(piece.terms) == 1 and piece.terms[0].weight > 0:
+        weight, growth, anchor = piece.terms[0]
+        return level, math.log(weight), growth, anchor
+    return math.nan, 0.0, 0.0, 0.0
+
+
+@inline
+def find_piece(pieces: Records, first: int, last: int, age: float) -> Record:
+    """The piece from `first` to `last` that holds `age`."""
+    while first < last:
+        middle = (first + last) >> 1
+        if age >= pieces[np.uint64(middle)].end:
+            first = middle + 1
+        else:
+            last = middle
+    return pieces[np.uint64(first)]
+
+
+@inline
+def piece_value(piece: Record, age: float) -> float:
+    """The value of `piece` at `age`."""
+    offset = age - piece.start
+    value = 0.0
+    if piece.degree > 3:
+        for power in range(piece.degree, 3, -1):
+            value = (value + piece.coefficients[power]) * offset
+    # Unused coefficients are zero, and a fixed length spares the processor a guess.
+    a = piece.coefficients
+    value = (((value + a[3]) * offset + a[2]) * offset + a[1]) * offset + a[0]
+    for n in range(piece.terms):
+        value += piece.weights[n] * math.exp(piece.growths[n] * (age - piece.anchors[n]))
+    return value
+
+
+@inline
+def table_piece(table: Table, job_class: int, age: float) -> Record:
+    """The piece of a class's curve that holds `age`."""
+    at = np.uint64(job_class)
+    return find_piece(table.pieces, table.first[at], table.first[at + np.uint64(1)] - 1, age)
