@@ -59,6 +59,12 @@ class Cost(ABC):
         return self._curve.look_ahead(rate)
 
     @property
+    def _free_until(self) -> float:
+        """The age up to which the cost is zero."""
+        costly = (p.start for p in self._curve.pieces if p.terms or any(p.coefficients))
+        return next(costly, math.inf)
+
+    @property
     def _growth(self) -> float:
         """The g for which c(age) finally grows like exp(g · age)."""
         return 0.0

@@ -1,6 +1,7 @@
 """A scenario: the classes of jobs that share the server."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -119,7 +120,7 @@ class Scenario:
 
 def fold(name: str) -> str:
     """A name without the differences of letter case and spacing that logs are allowed."""
-    return " ".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
 def shortest_size(scenario: Scenario) -> float:

@@ -15,6 +15,7 @@ from tvhc_gym import checks, costs, files, limits, sizes
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost
 from tvhc_gym.files import PathLike
+from tvhc_gym.logs.reader import OPTIONS, read_log
 from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.sizes import Size
 
@@ -150,9 +151,6 @@ def _size(table: Any, class_name: str, folder: Path) -> Size:
     if not isinstance(table, dict) or "log" not in table:
         _check_keys(table, ["kind"], ["cv", "values", "log"])
         return Size(**table)
-    # Imported here because the reader needs pandas, which most scenarios can do without.
-    from tvhc_gym.logs.reader import OPTIONS, read_log
-
     _check_keys(table, ["kind", "log"], OPTIONS)
     if table["kind"] != "empirical":
         raise InputError("only empirical sizes are drawn from a log")

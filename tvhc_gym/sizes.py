@@ -45,7 +45,9 @@ class Size:
             raise InputError(f"{self.kind} sizes need cv, the standard deviation over the mean")
         else:
             least = 1.0 if self.kind == "hyperexponential" else 1e-6
-            checks.settle(self, cv=checks.positive(f"{self.kind} cv", self.cv, least, limits.SIZE_CV))
+            checks.settle(
+                self, cv=checks.positive(f"{self.kind} cv", self.cv, least, limits.SIZE_CV)
+            )
 
 
 def empirical(sizes: Floats) -> Size:

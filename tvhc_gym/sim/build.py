@@ -65,6 +65,11 @@ def typical_cost_rate(scenario: Scenario) -> float:
     return rate if 0 < rate < math.inf else 1.0
 
 
+def typical_period_cost(scenario: Scenario) -> float:
+    """A rough cost of a busy period."""
+    return typical_cost_rate(scenario) * typical_age(scenario)
+
+
 @lru_cache(maxsize=32)
 def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
     """A system whose jobs are drawn at random."""
@@ -77,6 +82,7 @@ def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
         size = job_class.size
         row["mean_gap"], row["mean_size"] = 1 / job_class.arrival_rate, 1 / job_class.service_rate
         row["deadline"] = math.inf if job_class.deadline is None else job_class.deadline
+        row["free_until"] = job_class.cost._free_until
         row["size_kind"], row["size_shape"] = sizes.KINDS.index(size.kind), _shape(size)
         if size.values:
             row["first_sample"], row["samples"] = len(samples), len(size.values)
@@ -86,7 +92,7 @@ def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
     clock = np.zeros(1, CLOCK)
     clock["preemptive"], clock["expected_reward"] = scenario.preemptive, expected_reward
     clock["time_unit"] = shortest_size(scenario)
-    clock["cost_unit"] = typical_cost_rate(scenario) * typical_age(scenario)
+    clock["cost_unit"] = typical_period_cost(scenario)
     return System(classes, table.pieces, stored, clock)
 
 

@@ -28,7 +28,7 @@ def overtake(
     """`AHEAD` if my index leads now; or else a time up to `window` before which it does not."""
     window = min(window, mine.end - my_age, theirs.end - their_age)
     if mine.floor == theirs.floor:
-        gap = _line(mine, my_age) - _line(theirs, their_age)
+        gap = line(mine, my_age) - line(theirs, their_age)
         slope, curvature = mine.line_slope - theirs.line_slope, 0.0
     elif max(mine.degree, theirs.degree) <= 2 and mine.terms + theirs.terms == 0:
         my_value, my_slope = _parabola(mine, my_age)
@@ -46,7 +46,8 @@ def overtake(
 
 
 @inline
-def _line(piece: Record, age: float) -> float:
+def line(piece: Record, age: float) -> float:
+    """The logarithm of a piece's height above its floor."""
     return float(piece.line_value + piece.line_slope * (age - piece.line_anchor))
 
 

@@ -17,8 +17,14 @@ _REWIND_AFTER = 4096.0
 
 
 @inline
+def clock_of(sim: Sim, lane: int) -> Record:
+    """A lane's clock. Unsigned subscripts spare Numba its test for negative ones."""
+    return sim.clocks[np.uint64(lane)]
+
+
+@inline
 def queue_of(sim: Sim, lane: int, job_class: int) -> Record:
-    """A class's queue. Unsigned subscripts spare Numba its test for negative ones."""
+    """A class's queue."""
     return sim.queues[np.uint64(lane), np.uint64(job_class)]
 
 
@@ -38,7 +44,7 @@ def charged(sim: Sim, job_class: int, age: float) -> float:
 @inline
 def survey(sim: Sim, lane: int) -> tuple[int, int, float]:
     """How many classes wait, which has the oldest job, and when an empty one next gets a job."""
-    now = sim.clocks[lane].now
+    now = clock_of(sim, lane).now
     waiting, oldest, earliest, next_arrival = 0, 0, math.inf, math.inf
     for job_class in range(len(sim.classes)):
         arrival = queue_of(sim, lane, job_class).arrival
@@ -52,7 +58,7 @@ def survey(sim: Sim, lane: int) -> tuple[int, int, float]:
 @inline
 def allowed(sim: Sim, lane: int, action: int, oldest: int) -> int:
     """The class that `action` serves: the oldest job stands in for an empty class."""
-    return action if queue_of(sim, lane, action).arrival <= sim.clocks[lane].now else oldest
+    return action if queue_of(sim, lane, action).arrival <= clock_of(sim, lane).now else oldest
 
 
 @inline
@@ -72,7 +78,7 @@ def serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
 
     Returns its response time, or `UNFINISHED`.
     """
-    clock, queue = sim.clocks[lane], queue_of(sim, lane, job_class)
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
     clock.served = job_class
     finish = clock.now + queue.remaining
     # Rounding must not keep a job from leaving when an event falls on its last instant.
@@ -89,7 +95,7 @@ def serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
 @inline
 def idle_until(sim: Sim, lane: int, time: float) -> None:
     """Skip the time for which the system stays empty."""
-    clock = sim.clocks[lane]
+    clock = clock_of(sim, lane)
     clock.now = time
     if time > _REWIND_AFTER * clock.time_unit and not clock.from_log:
         for job_class in range(len(sim.classes)):
@@ -106,7 +112,7 @@ def begin(sim: Sim, lane: int) -> None:
     The caller has set each queue's `job` to the number of its first job, which is negative if it
     has a backlog.
     """
-    clock = sim.clocks[lane]
+    clock = clock_of(sim, lane)
     clock.episode += 1
     clock.key = draws.bits_at(clock.root_key, clock.episode)
     start = clock.log_slack * draws.uniform(draws.bits_at(clock.key, 0))

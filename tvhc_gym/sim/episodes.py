@@ -1,11 +1,17 @@
 """The steps and rewards of an episode, for one environment or many."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from tvhc_gym.arrays import Array, Bools, Floats, Ints
 from tvhc_gym.sim import dynamics, streams
-from tvhc_gym.sim.dynamics import UNFINISHED, charged, queue_of
+from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
+
+BAD_ACTION, OVERFLOWED = -1, -2
 
 _MOST_SKIPPED = 100_000
 """Steps merged into one at most, so that control returns to Python."""
@@ -17,44 +23,44 @@ def _accrued(sim: Sim, lane: int, number: int) -> float:
 
     Under the expected reward the curve charged to the oldest job stands for them all.
     """
-    clock, queue = sim.clocks[lane], queue_of(sim, lane, number)
-    total, job, arrival = 0.0, queue.job, queue.arrival
-    while arrival < clock.now:
-        cost = charged(sim, number, clock.now - arrival)
-        total += cost
-        # If this job has cost nothing yet, neither have the younger ones.
-        if cost == 0 or clock.expected_reward:
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
+    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
+    while clock.now - arrival > spec.free_until:
+        total += charged(sim, number, clock.now - arrival)
+        if clock.expected_reward:
             break
         job += 1
-        arrival = streams.arrival_of(sim.stored, sim.classes[number], queue, job, arrival)
+        arrival = streams.arrival_of(sim.stored, spec, queue, job, arrival)
     return total
 
 
 @inline
 def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
     """Add the cost since the last charge to the step's."""
-    clock = sim.clocks[lane]
+    clock = clock_of(sim, lane)
+    if response > sim.classes[np.uint64(served)].free_until:
+        queue, final = queue_of(sim, lane, served), charged(sim, served, response)
+        # Under the expected reward the next job starts from its own age, and brings no charge.
+        queue.accrued -= final - (_accrued(sim, lane, served) if clock.expected_reward else 0.0)
     for number in range(len(sim.classes)):
-        queue = queue_of(sim, lane, number)
-        accrued = total = _accrued(sim, lane, number)
-        if number == served and response != UNFINISHED:
-            total = charged(sim, number, response) + (0.0 if clock.expected_reward else accrued)
-        clock.cost += max(total - queue.accrued, 0.0)
+        queue, accrued = queue_of(sim, lane, number), _accrued(sim, lane, number)
+        clock.cost += max(accrued - queue.accrued, 0.0)
         queue.accrued = accrued
 
 
 @inline
 def _step(sim: Sim, lane: int, action: int) -> None:
-    clock = sim.clocks[lane]
-    clock.duration = clock.cost = 0.0
+    clock = clock_of(sim, lane)
+    clock.duration = clock.cost = clock.busy = 0.0
     clock.emptied = False
-    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
-    served = first_served = dynamics.allowed(sim, lane, action, oldest)
+    waiting, next_arrival = clock.waiting, clock.next_arrival
+    served = first_served = dynamics.allowed(sim, lane, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
         start = clock.now
         until = dynamics.interruption(clock, waiting, next_arrival, clock.review_interval)
         response = dynamics.serve(sim, lane, served, min(until, clock.horizon))
         _charge(sim, lane, served, response)
+        clock.busy += 0.0 if clock.emptied else clock.now - start
         waiting, served, next_arrival = dynamics.survey(sim, lane)
         end = clock.now if waiting else min(next_arrival, clock.horizon)
         clock.duration += end - start
@@ -65,6 +71,7 @@ def _step(sim: Sim, lane: int, action: int) -> None:
             waiting, served, next_arrival = dynamics.survey(sim, lane)
         if clock.over or waiting > 1 or not clock.skip_forced:
             break
+    clock.waiting, clock.oldest, clock.next_arrival = waiting, served, next_arrival
     clock.served = first_served
     clock.episode_cost += clock.cost
 
@@ -72,7 +79,7 @@ def _step(sim: Sim, lane: int, action: int) -> None:
 @inline
 def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
     """Fill the observation and the mask, and return the episode's time."""
-    clock = sim.clocks[lane]
+    clock = clock_of(sim, lane)
     observe(sim, lane, observation)
     for number in range(len(mask)):
         mask[number] = observation[number] >= 0
@@ -85,6 +92,8 @@ def restart(sim: Sim, lane: int, backlog: Ints) -> None:
     for number in range(len(sim.classes)):
         queue_of(sim, lane, number).job = -backlog[number] if len(backlog) else 0
     dynamics.begin(sim, lane)
+    clock = clock_of(sim, lane)
+    clock.waiting, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
     for number in range(len(sim.classes)):
         queue_of(sim, lane, number).accrued = _accrued(sim, lane, number)
 
@@ -100,23 +109,68 @@ def step_one(
     return time, clock.duration, clock.cost, clock.served, clock.emptied, clock.over
 
 
+class Reports(NamedTuple):
+    """Where each lane stands, and what its last step did."""
+
+    observation: Array
+    over: Bools
+    time: Floats
+    duration: Floats
+    cost: Floats
+    served: Ints
+    emptied: Bools
+    action_mask: Array
+
+    @classmethod
+    def empty(cls, lanes: int, classes: int, length: int) -> "Reports":
+        """Room for observations of this length."""
+        time, duration, cost = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+        over, emptied = np.empty(lanes, bool), np.empty(lanes, bool)
+        observations, masks = (
+            np.empty((lanes, length), np.float32),
+            np.empty((lanes, classes), np.int8),
+        )
+        return cls(
+            observations, over, time, duration, cost, np.empty(lanes, np.int64), emptied, masks
+        )
+
+
+@inline
+def _report_to(sim: Sim, lane: int, reports: Reports) -> None:
+    clock, at = clock_of(sim, lane), np.uint64(lane)
+    reports.time[at] = _report(sim, lane, reports.observation[at], reports.action_mask[at])
+    reports.duration[at], reports.cost[at] = clock.duration, clock.cost
+    reports.served[at], reports.emptied[at], reports.over[at] = (
+        clock.served,
+        clock.emptied,
+        clock.over,
+    )
+
+
 @kernel
-def step_all(sim: Sim, actions: Ints, observations: Array, masks: Array, times: Floats) -> None:
-    """Step every lane, or restart it if its episode is over."""
+def step_all(sim: Sim, actions: Ints, reports: Reports) -> int:
+    """Step every lane, or restart it if its episode is over.
+
+    Returns how many have now ended, or else `BAD_ACTION` with nothing done, or `OVERFLOWED`.
+    """
+    for action in actions:
+        if not 0 <= action < len(sim.classes):
+            return BAD_ACTION
+    ended, total = 0, 0.0
     for lane in range(len(actions)):
-        if sim.clocks[lane].over:
+        if clock_of(sim, lane).over:
             restart(sim, lane, actions[:0])
         else:
             _step(sim, lane, actions[lane])
-        times[lane] = _report(sim, lane, observations[lane], masks[lane])
+        _report_to(sim, lane, reports)
+        ended, total = ended + reports.over[lane], total + reports.cost[lane]
+    return ended if total < np.inf else OVERFLOWED
 
 
 @kernel
-def restart_some(
-    sim: Sim, chosen: Bools, backlog: Ints, observations: Array, masks: Array, times: Floats
-) -> None:
+def restart_some(sim: Sim, chosen: Bools, backlog: Ints, reports: Reports) -> None:
     """Restart the chosen lanes, and report on all."""
     for lane in range(len(chosen)):
         if chosen[lane]:
             restart(sim, lane, backlog)
-        times[lane] = _report(sim, lane, observations[lane], masks[lane])
+        _report_to(sim, lane, reports)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.sim import dynamics, runs
-from tvhc_gym.sim.crossing import AHEAD, overtake
+from tvhc_gym.sim.crossing import AHEAD, line, overtake
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Record, Records, Sim, Table, Tally
@@ -56,9 +56,34 @@ def _contest(
     return leader, hold
 
 
+@inline
+def _contest_of_lines(sim: Sim, index: Table, lines: Floats) -> tuple[int, float]:
+    """`_contest` where every index is exp(a straight line), as with deadlines and priorities.
+
+    Two plain passes take half the time of the challenges.
+    """
+    now, values, slopes = sim.clocks[0].now, lines[0], lines[1]
+    leader, top, top_age, hold = 0, -np.inf, -1.0, np.inf
+    for number in range(len(sim.classes)):
+        age = now - queue_of(sim, 0, number).arrival
+        piece = table_piece(index, number, age)
+        value = line(piece, age) if age >= 0 else -np.inf
+        values[number], slopes[number] = value, piece.line_slope
+        ahead = (value > top) | ((value == top) & (age > top_age))
+        leader, top_age = (number if ahead else leader), (age if ahead else top_age)
+        top, hold = max(top, value), min(hold, piece.end - age)
+    top_slope = slopes[np.uint64(leader)]
+    for number in range(len(sim.classes)):
+        closing = slopes[number] - top_slope
+        hold = min(hold, (top - values[number]) / closing if closing > 0 else np.inf)
+    return leader, hold
+
+
 @kernel
-def run_index(sim: Sim, tally: Tally, index: Table, scratch: Records, events: int) -> None:
-    """Run lane 0 for up to `events` events."""
+def run_index(
+    sim: Sim, tally: Tally, index: Table, scratch: Records, lines: Floats, events: int
+) -> None:
+    """Run lane 0 for up to `events` events. `lines` is empty unless every piece is a line."""
     clock = sim.clocks[0]
     for _ in range(events):
         waiting, leader, next_arrival = runs.next_choice(sim, 0)
@@ -66,8 +91,11 @@ def run_index(sim: Sim, tally: Tally, index: Table, scratch: Records, events: in
             return
         hold = np.inf
         if waiting > 1:
-            leader = dynamics.allowed(sim, 0, max(clock.served, 0), leader)
-            leader, hold = _contest(sim, index, leader, waiting, next_arrival, scratch[0])
+            if len(lines):
+                leader, hold = _contest_of_lines(sim, index, lines)
+            else:
+                leader = dynamics.allowed(sim, 0, max(clock.served, 0), leader)
+                leader, hold = _contest(sim, index, leader, waiting, next_arrival, scratch[0])
             # Go just past the crossing. Where rounding hides it, go twice as far each time.
             least = 2 * dynamics.resolution(clock)
             clock.overshoot = 2 * clock.overshoot if hold < clock.overshoot else least

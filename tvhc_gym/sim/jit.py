@@ -53,12 +53,18 @@ def _internal(**options: Any) -> Any:
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """Numba misses changes to a callee in another file, so the folder is named for them all."""
+def source_digest() -> str:
+    """It changes whenever the simulator does."""
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    return dirs.cache_folder(f"compiled/{digest.hexdigest()[:16]}")
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """Numba misses changes to a callee in another file, so the folder is named for them all."""
+    return dirs.cache_folder(f"compiled/{source_digest()}")
 
 
 class _Notice(event.Listener):

@@ -40,6 +40,7 @@ CLASS = _record(
     mean_gap="f8",
     mean_size="f8",
     deadline="f8",
+    free_until="f8",  # the age up to which a job costs nothing
     size_kind="i8",
     size_shape="f8",  # gamma's shape, lognormal's sigma, or the hyperexponential's short share
     first_sample="i8",  # empirical sizes, in `stored`
@@ -90,10 +91,14 @@ CLOCK = _record(
     review_interval="f8",
     time_unit="f8",
     log_slack="f8",  # episodes start at random up to this long into the log
-    # The last step:
+    # The last step, and the survey after it:
+    waiting="i8",
+    oldest="i8",
+    next_arrival="f8",
     duration="f8",
     cost="f8",
     emptied="?",
+    busy="f8",  # the part of `duration` before the system first emptied
     episode_cost="f8",
     # Busy periods, and powers of their costs:
     periods="i8",

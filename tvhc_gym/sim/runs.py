@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from tvhc_gym.arrays import Array, Ints
+from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.sim import dynamics
-from tvhc_gym.sim.dynamics import UNFINISHED, queue_of
+from tvhc_gym.sim.dynamics import UNFINISHED, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim, Tally
 from tvhc_gym.sim.observing import observe
@@ -26,12 +26,18 @@ _BIN_SHIFT = 52 - 6
 _FIRST_BIN = (1023 + LOWEST_OCTAVE) * BINS_PER_OCTAVE
 
 
+def bin_edges() -> Floats:
+    """The response times, in time units, between which the bins lie."""
+    edges = ((np.arange(BINS + 1) + _FIRST_BIN) << _BIN_SHIFT).view(np.float64)
+    return np.append(0.0, edges[1:])
+
+
 @inline
 def serve_for(
     sim: Sim, tally: Tally, lane: int, job_class: int, waiting: int, arrival: float, hold: float
 ) -> None:
     """Serve a class until the next event, for `hold` at most, and tally the job if it leaves."""
-    clock, queue = sim.clocks[lane], queue_of(sim, lane, job_class)
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
     until = dynamics.interruption(clock, waiting, arrival, hold)
     response = dynamics.serve(sim, lane, job_class, until)
     if response == UNFINISHED:
@@ -41,7 +47,9 @@ def serve_for(
     queue.cost += cost
     queue.jobs += 1
     queue.response += response
-    queue.missed += response > sim.classes[np.uint64(job_class)].deadline + dynamics.resolution(clock)
+    queue.missed += response > sim.classes[np.uint64(job_class)].deadline + dynamics.resolution(
+        clock
+    )
     bits = np.float64(response / clock.time_unit).view(np.int64)
     position = min(max((bits >> _BIN_SHIFT) - _FIRST_BIN, 0), BINS - 1)
     tally.histogram[np.uint64(job_class), np.uint64(position)] += 1
@@ -52,7 +60,7 @@ def serve_for(
 @inline
 def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
     """`dynamics.survey`, after skipping idle time. Nobody waits only when the run is over."""
-    clock = sim.clocks[lane]
+    clock = clock_of(sim, lane)
     waiting, oldest, next_arrival = dynamics.survey(sim, lane)
     if waiting or clock.over:
         return waiting, oldest, next_arrival
@@ -80,7 +88,7 @@ def run_to_choices(
     """
     running = 0
     for lane in range(len(actions)):
-        clock = sim.clocks[lane]
+        clock = clock_of(sim, lane)
         for _ in range(events):
             waiting, oldest, next_arrival = next_choice(sim, lane)
             if waiting == 0:

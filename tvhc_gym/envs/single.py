@@ -1,0 +1,167 @@
+"""The environment behind `gym.make("TVHC-v0")`."""
+
+import math
+import operator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from tvhc_gym import checks, limits
+from tvhc_gym.arrays import Bools, Floats32
+from tvhc_gym.checks import InputError
+from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings, seed_lane
+from tvhc_gym.envs.view import View
+from tvhc_gym.logs.log import LogLike
+from tvhc_gym.scenario_file import ScenarioLike
+from tvhc_gym.sim import build, episodes
+from tvhc_gym.sim.dynamics import NOBODY
+
+
+class TVHCEnv(gymnasium.Env[Floats32, Any]):
+    """One server, k classes of jobs, and holding costs that rise with each job's age.
+
+    ## Description
+
+    A semi-Markov decision process in continuous time. A step lasts until a job completes, a job
+    arrives to an empty class or, while two or more classes wait, `review_interval` passes. In a
+    scenario without preemption it lasts until the job completes. Idle time is skipped.
+
+    ## Action Space
+
+    `Discrete(k)`: the class whose oldest job is served. If that class is empty, the oldest job in
+    the system is served instead.
+
+    ## Observation Space
+
+    float32, shape (k,): each class's oldest age, or −1 if it is empty. `observation="queues"` has
+    shape (8k,), and `reshape(8, k)` gives its rows: oldest ages, queue lengths, the service that
+    each oldest job has had, and the ages of the next five jobs.
+
+    ## Rewards
+
+    Minus the exact holding cost of the step. Steps differ in length, so discount by
+    `info["duration"]` and not by step, or end episodes where `info["emptied"]` is true.
+
+    ## Starting State
+
+    The first job has just arrived. `reset(options={"backlog": {"class": [age, …]}})` starts with
+    those jobs waiting instead.
+
+    ## Episode End
+
+    Truncated at the simulated time `horizon`, and never terminated.
+
+    ## Arguments
+
+    - `scenario`: a built-in name, a TOML path or a `Scenario`.
+    - `load`: rescales the arrival rates together.
+    - `horizon`: by default the time in which 1,000 jobs arrive on average.
+    - `review_interval`: by default half the shortest mean size; `math.inf` turns reviews off.
+    - `reward`: `"realized"`, or `"expected"`, its mean given the oldest ages.
+    - `observation`: `"ages"` or `"queues"`.
+    - `skip_forced_steps`: go on until two or more classes wait, adding up cost and duration.
+    - `log`: a `Log` or a CSV path; each episode is a random stretch of it.
+    - `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
+
+    ## Version History
+
+    - v0: the first version.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "two-deadlines",
+        *,
+        load: float | None = None,
+        horizon: float | None = None,
+        review_interval: float | None = None,
+        reward: str = "realized",
+        observation: str = "ages",
+        skip_forced_steps: bool = False,
+        log: LogLike | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self._settings = settings = Settings(
+            scenario,
+            load,
+            horizon,
+            review_interval,
+            reward,
+            observation,
+            skip_forced_steps,
+            log,
+            render_mode,
+        )
+        self.scenario, self.horizon = settings.scenario, settings.horizon
+        self.review_interval, self.render_mode = settings.review_interval, render_mode
+        self._classes = len(self.scenario.classes)
+        self._length = settings.rows * self._classes
+        self.action_space = gymnasium.spaces.Discrete(self._classes)
+        self.observation_space = settings.observation_space()
+        self._sim = settings.lanes(1)
+        self._view = View(self.scenario, render_mode)
+        self._seeded = self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Start the first episode of `seed`, or without one the next episode."""
+        seed = None if seed is None else checks.seed(seed)
+        self._sim, backlog = self._settings.with_backlog(self._sim, options)
+        super().reset(seed=seed)
+        if seed is not None or not self._seeded:
+            seed_lane(
+                self._sim, 0, int(self.np_random.integers(limits.SEED)) if seed is None else seed
+            )
+        self._seeded = self._running = True
+        reports = episodes.Reports.empty(1, self._classes, self._length)
+        episodes.restart_some(self._sim, np.ones(1, bool), backlog, reports)
+        if self.render_mode == "human":
+            self.render()
+        info = {"time": 0.0, "duration": 0.0, "cost": 0.0, "served": NOBODY, "emptied": False}
+        return reports.observation[0], info | {"action_mask": reports.action_mask[0]}
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Serve a class until the next decision."""
+        try:
+            chosen = operator.index(action)
+        except TypeError:
+            chosen = NOBODY
+        if not 0 <= chosen < self._classes:
+            raise InputError(f"the action must be from 0 to {self._classes - 1}, not {action!r}")
+        if not self._running:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
+        observation, mask = np.empty(self._length, np.float32), np.empty(self._classes, np.int8)
+        time, duration, cost, served, emptied, over = episodes.step_one(
+            self._sim, chosen, observation, mask
+        )
+        if not cost < math.inf:
+            raise InputError(build.OVERFLOW)
+        self._running = not over
+        if self.render_mode == "human":
+            self.render()
+        info = {
+            "time": time,
+            "duration": duration,
+            "cost": cost,
+            "served": served,
+            "emptied": emptied,
+            "action_mask": mask,
+        }
+        return observation, -cost, False, over, info
+
+    def action_masks(self) -> Bools:
+        """Which classes have a job waiting, for sb3-contrib."""
+        masks: Bools = self._sim.queues["arrival"][0] <= self._sim.clocks["now"][0]
+        return masks
+
+    def render(self) -> Any:
+        """The queues as a picture or as text, according to `render_mode`."""
+        return self._view.render(self._sim, 0)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._view.close()

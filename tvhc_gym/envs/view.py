@@ -1,0 +1,6 @@
+class View:
+    def __init__(self, *a):
+        pass
+
+    def close(self):
+        pass

@@ -1,0 +1,39 @@
+"""Control variates: totals of a replication's jobs whose means theory gives exactly.
+
+Under FCFS a job waits for the work that it finds, which is the same under every policy. The first
+two moments of that wait follow from Takács's recursion, for any sizes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tvhc_gym.arrays import Floats
+from tvhc_gym.costs import Polynomial
+from tvhc_gym.curves import Curve
+from tvhc_gym.evaluation import statistics
+from tvhc_gym.evaluation.policy import IndexPolicy, Policy
+from tvhc_gym.evaluation.replications import Outcome, Run
+from tvhc_gym.scenario import Scenario, mean_work, work_moment
+
+LEAST_REPLICATIONS = 30
+MOST_SKEWNESS = 0.3
+
+
+def cell(run: Run) -> tuple[Policy, Run]:
+    """FCFS on the jobs of `run`, where each job costs the square of its response time."""
+    classes = [replace(c, cost=Polynomial([0, 2])) for c in run.scenario.classes]
+    fcfs = IndexPolicy([Curve.polynomial(0.0, 1.0)] * len(classes), "FCFS")
+    return fcfs, replace(run, scenario=Scenario(classes))
+
+
+def from_outcome(scenario: Scenario, outcome: Outcome) -> Floats | None:
+    """The controls of `cell`'s replications, unless they are too few or too skewed to trust."""
+    if len(outcome.clocks) < LEAST_REPLICATIONS or statistics.doubt(outcome, MOST_SKEWNESS):
+        return None
+    rate, load, wait = scenario.arrival_rate, scenario.load, mean_work(scenario)
+    squared_wait = 2 * wait**2 + work_moment(scenario, 3) / (3 * (1 - load))
+    means = (rate * wait + load, rate * squared_wait + 2 * wait * load + work_moment(scenario, 2))
+    totals = np.column_stack([outcome.queues[key].sum(axis=1) for key in ("response", "cost")])
+    controls: Floats = totals - np.outer(outcome.clocks["duration"], means)
+    return controls

@@ -1,0 +1,71 @@
+"""Estimates and 95% intervals from independent replications."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from tvhc_gym.arrays import Floats
+from tvhc_gym.evaluation.replications import Outcome
+from tvhc_gym.sim import runs
+
+LEAST_PERIODS = 1000
+MOST_SKEWNESS = 0.6
+"""Of the estimate of a cost. Beyond it a symmetric interval misses too often on the high side."""
+
+
+class Estimate(NamedTuple):
+    """A value, and the half-width of its 95% interval if there is more than one replication."""
+
+    value: float
+    ci95: float | None
+
+
+def ratio(numerators: Floats, denominators: Floats, controls: Floats | None = None) -> Estimate:
+    """Mean numerator over mean denominator, with an interval by the delta method.
+
+    `controls` has a column for each quantity whose true mean is zero. Both means are then
+    intercepts of a regression on them, which takes out the luck that they share.
+    """
+    count = len(numerators)
+    design = np.ones((count, 1))
+    if controls is not None:
+        design = np.column_stack([design, controls / controls.std(axis=0)])
+    solver = np.linalg.pinv(design)
+    value = float(solver[0] @ numerators / (solver[0] @ denominators))
+    if (freedom := count - design.shape[1]) < 1:
+        return Estimate(value, None)
+    errors = (numerators - value * denominators) / (solver[0] @ denominators)
+    errors -= design @ (solver @ errors)
+    # Each replication's own residual stands for its variance, since costs are heavy-tailed.
+    leverage = np.einsum("ij,ji->i", design, solver)
+    spread = math.hypot(*(solver[0] * errors / np.sqrt(1 - leverage)))
+    return Estimate(value, float(stdtrit(freedom, 0.975)) * spread)
+
+
+def percentiles(outcome: Outcome, percent: float) -> Floats:
+    """A percentile of each class's response times, to about 1%; NaN for a class without jobs."""
+    edges = runs.bin_edges() * outcome.clocks["time_unit"][0]
+    found = np.full(len(outcome.histogram), np.nan)
+    for number, counts in enumerate(outcome.histogram):
+        below = np.cumsum(counts)
+        if rank := below[-1] * percent / 100:
+            place = int(np.searchsorted(below, rank))
+            short = (below[place] - rank) / counts[place]
+            found[number] = edges[place + 1] - short * (edges[place + 1] - edges[place])
+    return found
+
+
+def doubt(outcome: Outcome, most_skewness: float = MOST_SKEWNESS) -> str | None:
+    """Why the interval of this outcome's cost cannot be trusted, if it cannot."""
+    periods, squares, cubes = (outcome.clocks[key].sum() for key in ("periods", "squares", "cubes"))
+    if len(outcome.clocks) < 2:
+        return "one replication gives no interval"
+    if periods < LEAST_PERIODS:
+        return f"the run is too short to trust its interval: it has only {periods} busy periods"
+    if squares == 0:
+        return "the run may be too short to trust its interval: no job cost anything"
+    if not cubes / squares / math.sqrt(squares) <= most_skewness:
+        return "the run is too short to trust its interval: a few busy periods dominate its spread"
+    return None

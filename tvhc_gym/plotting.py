@@ -1,0 +1,87 @@
+"""What all pictures share: a style that survives grey print, plain text, and whole files."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+
+from tvhc_gym import files
+
+# Okabe and Ito's palette for colour-blind readers.
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (8, 2)))
+_MARKERS = "os^Dvx+P*"
+_WIDE_FONTS = ("CJK", "Hiragino", "PingFang", "Yu Gothic", "YaHei", "Malgun", "Arial Unicode")
+
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "pdf.fonttype": 42,
+}
+
+
+def line_style(number: int, markers: bool = True) -> dict[str, Any]:
+    """The nth line differs from the others in colour, dashes and marker."""
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "marker": _MARKERS[number % len(_MARKERS)] if markers else "",
+        "markerfacecolor": "none",
+    }
+
+
+def label(text: str, most: int = 40) -> str:
+    """A user's text, fit for a picture. A character that no font here has is spelt as U+XXXX."""
+    text = " ".join(text.split())
+    text = text if len(text) <= most else f"…{text[1 - most :]}"
+    drawn = (c if ord(c) < 127 or ord(c) in _glyphs() else f"‹U+{ord(c):04X}›" for c in text)
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    return (" " if text.startswith("_") else "") + "".join(drawn)
+
+
+@contextmanager
+def figure(paths: Iterable[Path], width: float, height: float) -> Iterator[Figure]:
+    """Draw on a figure of this size in inches, and save it to each path."""
+    with styled():
+        drawing = Figure(figsize=(width, height), layout="constrained")
+        yield drawing
+        for path in paths:
+            with files.written_whole(path) as partial:
+                undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+                drawing.savefig(partial, dpi=130, metadata=undated)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our style, without changing the user's."""
+    style = _STYLE | {"font.family": _families()}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        yield
+
+
+@cache
+def _families() -> list[str]:
+    names = sorted({font.name for font in font_manager.fontManager.ttflist})
+    return ["DejaVu Sans", *[name for name in names if any(w in name for w in _WIDE_FONTS)][:3]]
+
+
+@cache
+def _glyphs() -> set[int]:
+    paths = (font_manager.findfont(font_manager.FontProperties(family=[f])) for f in _families())
+    return {code for path in paths for code in font_manager.get_font(path).get_charmap()}
