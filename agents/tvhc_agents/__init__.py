@@ -1,0 +1,29 @@
+"""Agents for `TVHC-v0`: index rules, the optimum and learning, and how to compare them.
+
+The names listed here are public and stable. Everything else may change.
+"""
+
+from tvhc_agents.bandit import Bandit
+from tvhc_agents.comparing import compare
+from tvhc_agents.learning.features import Features
+from tvhc_agents.learning.tools import AverageCost, make_sb3_env, train
+from tvhc_agents.optimum.solver import solve
+from tvhc_agents.registry import make
+from tvhc_agents.replaying import replay
+from tvhc_agents.results import Results, load_results
+from tvhc_agents.rules import index_agent
+
+__all__ = [
+    "AverageCost",
+    "Bandit",
+    "Features",
+    "Results",
+    "compare",
+    "index_agent",
+    "load_results",
+    "make",
+    "make_sb3_env",
+    "replay",
+    "solve",
+    "train",
+]

@@ -1,0 +1,116 @@
+"""Compare agents with the Whittle rule, on the same simulated jobs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tvhc_agents import registry, scoring
+from tvhc_agents.registry import PAPERS_AGENTS, Agents
+from tvhc_agents.results import Results, Row
+from tvhc_gym import checks, limits
+from tvhc_gym.evaluation import cells, controls
+from tvhc_gym.evaluation.replications import REPLICATIONS, Outcome, Run
+from tvhc_gym.evaluation.workers import Workers, using
+from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
+
+BUDGET = 1e9
+_MOST_GROWTH = 4
+"""An early interval is a rough guide, so each round of `precision` at most quadruples the run."""
+
+
+def compare(
+    scenario: ScenarioLike,
+    agents: Agents = PAPERS_AGENTS,
+    *,
+    load: float | Sequence[float] | None = None,
+    horizon: float | None = None,
+    replications: int = REPLICATIONS,
+    seed: int = 0,
+    review_interval: float | None = None,
+    precision: float | None = None,
+    budget: float = BUDGET,
+    workers: Workers = None,
+) -> Results:
+    """Each agent's long-run cost and its paired difference from Whittle's, with 95% intervals.
+
+    Args:
+        scenario: a built-in name, a TOML path or a `Scenario`.
+        agents: a list, or a dict by label, of whatever `make` takes, objects with `predict` and
+            functions of the observation. Whittle is always run.
+        load: one load or several; by default the scenario's own.
+        horizon: simulated time per replication; by default that of 200,000 jobs.
+        replications: independent runs, each to the end of a busy period.
+        seed: fixes the jobs, which are the same for every agent.
+        review_interval: for agents that decide at steps. Index rules run in continuous time.
+        precision: add replications until every interval is within this fraction.
+        budget: the most jobs that `precision` may use for each agent and load.
+        workers: a number of threads, by default all cores, or a `concurrent.futures.Executor`.
+    """
+    base = load_scenario(scenario)
+    loads = checks.items("load", load, limits.LOADS) if np.ndim(load) else [load]  # type: ignore[arg-type]
+    scenarios = dict.fromkeys(load_scenario(base, each) for each in loads)
+    runs = [
+        Run.of(each, seed, horizon=horizon, review_interval=review_interval) for each in scenarios
+    ]
+    replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
+    budget = checks.positive("budget", budget, 1, limits.RUN_STEPS)
+    if precision is not None:
+        precision = checks.positive("precision", precision, high=0.5)
+    chosen = registry.labelled(agents)
+    chosen = chosen if "whittle" in chosen else {"whittle": "whittle"} | chosen
+    for run in runs:
+        run.check_length(replications)
+    with using(workers):
+        rows = [row for run in runs for row in _score(run, chosen, replications, precision, budget)]
+    settings = {
+        "agents": list(chosen),
+        "loads": [run.scenario.load for run in runs],
+        "horizon": horizon and runs[0].horizon,
+        "replications": replications,
+        "seed": int(seed),
+        # JSON has no infinity.
+        "review_interval": runs[0].review_interval if review_interval != math.inf else "inf",
+        "precision": precision,
+        "budget": budget,
+    }
+    return Results(command="compare", results=rows, settings=settings, scenarios=[to_table(base)])
+
+
+def _score(
+    run: Run, chosen: Mapping[str, Any], replications: int, precision: float | None, budget: float
+) -> list[Row]:
+    agents = {label: registry.runnable(agent, run.scenario) for label, agent in chosen.items()}
+    run.check_length(replications, agents.values())
+    planned = [(agent, run) for agent in agents.values()] + (
+        [controls.cell(run)] if precision else []
+    )
+    task = f"Comparing on {run.scenario.name} at load {run.scenario.load:.3g}"
+    outcomes = cells.simulate(planned, range(replications), task)
+    while True:
+        known = controls.from_outcome(run.scenario, outcomes[-1]) if precision else None
+        rows = scoring.rows(run, agents, dict(zip(agents, outcomes, strict=False)), known)
+        if precision is None:
+            return rows
+        excess = [_excess(row, precision) for row in rows]
+        affordable = min(int(budget * replications / rows[0].jobs), limits.REPLICATIONS)
+        if max(excess) <= 1 or replications >= affordable:
+            break
+        wanted = math.ceil(replications * min(1.1 * max(excess) ** 2, _MOST_GROWTH))
+        numbers = range(replications, min(wanted, affordable))
+        more = cells.simulate(planned, numbers, f"{task}, to {numbers.stop:,} replications")
+        outcomes = [Outcome.join(pair) for pair in zip(outcomes, more, strict=True)]
+        replications = numbers.stop
+    for row in (row for row, over in zip(rows, excess, strict=True) if over > 1):
+        short = f"the budget ran out before the intervals were within {precision:.2%}"
+        row.warning = f"{short}; {row.warning}" if row.warning else short
+    return rows
+
+
+def _excess(row: Row, precision: float) -> float:
+    """How many times too wide the row's widest interval is. A doubted one needs more in any case."""
+    if row.ci95 is None or not row.cost:
+        return 1.0 if row.ci95 == 0 and row.jobs > 1e7 else 2.0
+    gap = (row.vs_whittle_ci95 or 0) / max(row.vs_whittle or 0, 1)
+    return max(row.ci95 / row.cost / precision, gap / precision, 1.4 if row.warning else 0)

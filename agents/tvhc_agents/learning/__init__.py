@@ -1,0 +1,1 @@
+"""Learning: features, networks, index search, training and run folders."""

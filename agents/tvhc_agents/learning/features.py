@@ -1,0 +1,141 @@
+"""Features of an observation that do not depend on the scenario's units of time and cost.
+
+Stored networks read these, so a change here needs a new run folder format.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvhc_agents import rules
+from tvhc_gym import checks
+from tvhc_gym.arrays import Array, Floats32
+from tvhc_gym.checks import InputError
+from tvhc_gym.curves import Curve
+from tvhc_gym.scenario import Scenario, typical_age
+from tvhc_gym.scenario_file import ScenarioLike, load_scenario
+from tvhc_gym.sim.jit import inline, kernel
+from tvhc_gym.sim.layout import Table
+from tvhc_gym.sim.observing import NEXT_AGE, QUEUE_LENGTH, ROWS, SERVICE_HAD
+from tvhc_gym.sim.pieces import pack, piece_value, table_piece
+
+PRESENT, AGE, WORK, COST, PRIOR, FROM_QUEUES = range(6)
+"""The rows of the features, each with one entry for each class."""
+
+PRIOR_SCALE = 8.0
+"""The row `PRIOR` is the log of the Whittle index over this, or zero for a start from scratch."""
+
+_LARGEST_LOG = 40.0
+_LARGEST = 1e4
+
+_UNITS = np.dtype([("age", "f8"), ("load", "f8"), ("size", "f8")])
+
+
+class Scales(NamedTuple):
+    """What compiled code needs to make features."""
+
+    units: Any  # _UNITS, by class
+    costs: Table
+    priors: Table
+
+
+class Features:
+    """Turns observations into unit-free features: `Features(scenario)(observation)`.
+
+    For each class: whether it waits, its oldest age, the work expected behind its oldest job, and
+    that job's cost rate; with `whittle=True`, also its Whittle index. `space` is their space.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike, observation: str = "ages", *, whittle: bool = False
+    ) -> None:
+        scenario = load_scenario(scenario)
+        classes, rows = scenario.classes, ROWS[checks.one_of("observation", observation, ROWS)]
+        self._classes, self._inputs = len(classes), rows * len(classes)
+        self._outputs = (FROM_QUEUES + rows - 1) * len(classes)
+        self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self._outputs,), np.float32)
+        age, unit = typical_age(scenario), _typical_index(scenario)
+        units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
+        costs = [rules.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
+        priors = [
+            rules.whittle_index(c) * (1 / unit) if whittle else Curve.polynomial(1.0)
+            for c in classes
+        ]
+        self._scales = Scales(units, pack(costs), pack(priors))
+
+    def __call__(self, observation: ArrayLike) -> Floats32:
+        seen = np.asarray(observation, np.float32)
+        if seen.shape[-1:] != (self._inputs,):
+            raise InputError(f"expected observations of shape ({self._inputs},), not {seen.shape}")
+        batch = np.array(seen.reshape(-1, self._inputs), order="C")
+        features = np.empty((len(batch), self._outputs), np.float32)
+        _fill_all(self._scales, batch, features)
+        return features.reshape(*seen.shape[:-1], self._outputs)
+
+
+def _typical_index(scenario: Scenario) -> float:
+    """The geometric mean of μc, a little after each class starts to cost anything."""
+    logs = []
+    for c in scenario.classes:
+        if (start := c.cost._free_until) < math.inf:
+            with np.errstate(over="ignore"):
+                rate = float(c.cost(start + typical_age(scenario)))
+            logs.append(math.log(min(max(c.service_rate * rate, 1e-200), 1e200)))
+    return math.exp(sum(logs) / len(logs)) if logs else 1.0
+
+
+@inline
+def _bounded_log(value: float) -> float:
+    return min(math.log(value), _LARGEST_LOG) if value > math.exp(-_LARGEST_LOG) else -_LARGEST_LOG
+
+
+@inline
+def fill(scales: Scales, observation: Array, features: Array) -> None:
+    """Write the features of one observation. Those of an empty class are zero."""
+    classes = len(scales.units)
+    features[:] = 0
+    for number in range(classes):
+        age, unit = float(observation[number]), scales.units[number]
+        if age < 0:
+            continue
+        cost = piece_value(table_piece(scales.costs, number, age), age)
+        prior = piece_value(table_piece(scales.priors, number, age), age)
+        features[PRESENT * classes + number] = 1
+        features[AGE * classes + number] = math.log1p(age / unit.age)
+        features[WORK * classes + number] = min(unit.load * age / unit.age, _LARGEST)
+        features[COST * classes + number] = _bounded_log(1 + cost)
+        features[PRIOR * classes + number] = _bounded_log(prior) / PRIOR_SCALE
+        for row in range(QUEUE_LENGTH, len(observation) // classes):
+            value = float(observation[row * classes + number])
+            if row == SERVICE_HAD:
+                value = math.log1p(value / unit.size)
+            else:
+                extra, usual = _surplus(observation, classes, number, unit.load / unit.size, row)
+                value = min(max(extra / math.sqrt(1 + usual) / 2, -_LARGEST), _LARGEST)
+            features[(FROM_QUEUES + row - QUEUE_LENGTH) * classes + number] = value
+
+
+@inline
+def _surplus(
+    observation: Array, classes: int, number: int, arrival_rate: float, row: int
+) -> tuple[float, float]:
+    """How many more jobs than usual follow a class's oldest, and how many is usual.
+
+    It counts up to the job whose age is in `row`, or for the row `QUEUE_LENGTH` up to now.
+    """
+    behind, since = (
+        float(observation[QUEUE_LENGTH * classes + number]) - 1,
+        float(observation[number]),
+    )
+    if row >= NEXT_AGE and observation[row * classes + number] >= 0:
+        behind, since = row - NEXT_AGE + 1.0, since - observation[row * classes + number]
+    return behind - arrival_rate * since, arrival_rate * since
+
+
+@kernel
+def _fill_all(scales: Scales, observations: Floats32, features: Floats32) -> None:
+    for row in range(len(observations)):
+        fill(scales, observations[row], features[row])

@@ -1,0 +1,30 @@
+"""The settings of each algorithm. docs/learning-results.md shows what each ingredient is worth."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a network is trained. Nothing here depends on a scenario's units."""
+
+    steps: int
+    environments: int = 512
+    rollout: int = 64  # steps of each environment between updates
+    batch: int = 2048
+    learning_rate: float = 5e-3  # falls to zero over the run
+    gae_lambda: float = 0.9
+    reviews: float = 1.0  # in shortest mean sizes; longer steps say more about their action
+    average_cost: bool = True  # or else a discount of 0.99 for each step
+    expected_reward: bool = True  # where the scenario allows it
+    skip_forced_steps: bool = True
+    cancel_luck: bool = True  # where the scenario allows it; see `noise`
+    backlog_power: float = 1.5  # see `Heads.scale`
+    sharpening: float = 3.0  # by the end; it brings the sampled policy near the greedy one
+
+
+RECIPES = {
+    "ppo": Recipe(steps=8_000_000),
+    "a2c": Recipe(steps=5_000_000, rollout=8, learning_rate=3e-3, environments=512),
+    "dqn": Recipe(steps=2_000_000, environments=256, rollout=4, batch=1024, sharpening=1.0),
+}
+INDEX_STEPS = 400_000_000

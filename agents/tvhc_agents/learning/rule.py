@@ -1,0 +1,179 @@
+"""The family of rules that index search explores. It contains the Whittle rule."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from tvhc_agents import rules
+from tvhc_gym.arrays import Array, Floats, Ints
+from tvhc_gym.checks import InputError
+from tvhc_gym.evaluation.policy import IndexPolicy, Policy
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.sim import runs
+from tvhc_gym.sim.jit import inline, kernel
+from tvhc_gym.sim.layout import Sim, Table, Tally
+from tvhc_gym.sim.observing import NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, observe
+from tvhc_gym.sim.pieces import pack, piece_value, table_piece
+
+_Positive = Annotated[float, Field(gt=0)]
+_NotNegative = Annotated[float, Field(ge=0)]
+_TERMS = np.dtype([("per_place", "f8"), ("softness", "f8"), ("contends", "?")], align=True)
+
+
+class Rule(BaseModel):
+    """Class i's index is weight · μ · E[c(age + X)], where X is exponential with mean look-ahead.
+
+    With `pooling` q > 0 the contending classes bid together against the others, with
+    (Σ index^(1/q))^q. With `queue_ages` (b, s), a class's age is s · log Σ exp((age + b · place) / s)
+    over its queue, so that jobs close behind the oldest count too.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    look_aheads: list[_Positive]
+    weights: list[_Positive]
+    pooling: _NotNegative = 0.0
+    queue_ages: list[tuple[_NotNegative, _NotNegative]] | None = None
+
+    def policy(self, scenario: Scenario, description: str = "") -> Policy:
+        """The rule as an agent for the scenario that it was found on."""
+        classes, queue_ages = scenario.classes, self.queue_ages or [(0.0, 0.0)] * len(self.weights)
+        if {len(self.look_aheads), len(self.weights), len(queue_ages)} != {len(classes)}:
+            raise InputError("the rule needs one entry for each class")
+        curves = [
+            rules.look_ahead_index(job_class, 1 / look_ahead) * weight
+            for job_class, look_ahead, weight in zip(
+                classes, self.look_aheads, self.weights, strict=True
+            )
+        ]
+        if not self.pooling and self.queue_ages is None:
+            return IndexPolicy(curves, description)
+        terms = np.array(
+            list(zip(*zip(*queue_ages, strict=True), rules.contending(scenario), strict=True)),
+            _TERMS,
+        )
+        observation = "ages" if self.queue_ages is None else "queues"
+        return _RulePolicy(_Packed(pack(curves), terms, self.pooling), description, observation)
+
+    def describe(self, scenario: Scenario) -> str:
+        """The rule in words and numbers."""
+        lines = ["Serve the highest weight × μ × E[c(age + X)], with X exponential:"]
+        for number, c in enumerate(scenario.classes):
+            line = f"  {c.name}: weight {self.weights[number]:.3g}"
+            if len(c.cost._curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
+                usual = 1 / rules.whittle_rate(c)
+                line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
+                if self.queue_ages:
+                    per_place, softness = self.queue_ages[number]
+                    line += f", age = soft maximum (width {softness:.3g}) over its queue"
+                    line += f" of age + {per_place:.3g} × place"
+            lines.append(line)
+        if self.pooling:
+            flags = zip(scenario.class_names, rules.contending(scenario), strict=True)
+            last = ", ".join(name for name, contends in flags if not contends)
+            power = 1 / self.pooling
+            lines.append(
+                f"Against {last} the others bid together: (Σ index^p)^(1/p), p = {power:.3g}."
+            )
+        return "\n".join(lines)
+
+
+class _Packed(NamedTuple):
+    index: Table
+    terms: Any  # _TERMS, by class
+    pooling: float
+
+
+class _RulePolicy(Policy):
+    """Decides at the environment's steps, since here an index depends on more than one age."""
+
+    def __init__(self, packed: _Packed, description: str, observation: str) -> None:
+        super().__init__(len(packed.terms), description, observation)
+        self._packed = packed
+
+    def _choose(self, observations: Floats, actions: Ints) -> None:
+        _choose_all(self._packed, observations, np.zeros(self._classes), actions)
+
+    def _advance(self, sim: Sim, tally: Tally, events: int) -> None:
+        observation = np.zeros(ROWS[self.observation] * self._classes)
+        _run(sim, tally, self._packed, observation, np.zeros(self._classes), events)
+
+
+@inline
+def _queue_age(
+    observation: Array, classes: int, number: int, per_place: float, soft: float
+) -> float:
+    """A soft maximum of age + per_place × place. Unseen jobs are taken as evenly spaced in age."""
+    length = int(observation[QUEUE_LENGTH * classes + number])
+    last = top = float(observation[number])
+    if soft <= 0:
+        return top
+    total = 1.0
+    for place in range(1, min(length, NEXT_JOBS + 1)):
+        last = observation[(NEXT_AGE + place - 1) * classes + number]
+        top, total = _joined(top, total, last + per_place * place, 1.0, soft)
+    unseen = length - 1 - NEXT_JOBS
+    if unseen > 0:
+        step = per_place - last / (unseen + 1)
+        highest = last + per_place * NEXT_JOBS + max(step, step * unseen)
+        decay = max(abs(step) / soft, 1e-9)
+        top, total = _joined(
+            top, total, highest, math.expm1(-decay * unseen) / math.expm1(-decay), soft
+        )
+    return top + soft * math.log(total)
+
+
+@inline
+def _joined(top: float, total: float, age: float, count: float, soft: float) -> tuple[float, float]:
+    """total · exp(top / soft) + count · exp(age / soft), in the same form and without overflow."""
+    shrink = math.exp(-abs(age - top) / soft)
+    return (age, total * shrink + count) if age > top else (top, total + count * shrink)
+
+
+@kernel
+def _best_class(rule: _Packed, observation: Array, indices: Floats) -> int:
+    classes = len(indices)
+    best = contender = -1
+    for number in range(classes):
+        age, terms = observation[number], rule.terms[number]
+        if age < 0:
+            continue
+        if len(observation) > classes:
+            age = _queue_age(observation, classes, number, terms.per_place, terms.softness)
+        indices[number] = piece_value(table_piece(rule.index, number, age), age)
+        rank = indices[number], observation[number]
+        if best < 0 or rank > (indices[best], observation[best]):
+            best = number
+        if terms.contends and (
+            contender < 0 or rank > (indices[contender], observation[contender])
+        ):
+            contender = number
+    if rule.pooling == 0 or contender < 0 or contender == best or not indices[best] > 0:
+        return max(best, 0)
+    together = 0.0
+    for number in range(classes):
+        if observation[number] >= 0 and rule.terms[number].contends:
+            together += math.pow(max(indices[number], 0.0) / indices[best], 1 / rule.pooling)
+    return contender if together > 1 else best
+
+
+@kernel
+def _choose_all(rule: _Packed, observations: Floats, indices: Floats, actions: Ints) -> None:
+    for row in range(len(actions)):
+        actions[row] = _best_class(rule, observations[row], indices)
+
+
+@kernel
+def _run(
+    sim: Sim, tally: Tally, rule: _Packed, observation: Floats, indices: Floats, events: int
+) -> None:
+    for _ in range(events):
+        waiting, chosen, next_arrival = runs.next_choice(sim, 0)
+        if waiting == 0:
+            return
+        if waiting > 1:
+            observe(sim, 0, observation)
+            chosen = _best_class(rule, observation, indices)
+        runs.serve_for(sim, tally, 0, chosen, waiting, next_arrival, sim.clocks[0].review_interval)

@@ -1,0 +1,178 @@
+"""A run folder: what training saves, and how it becomes an agent. docs/training.md has the format."""
+
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from tvhc_agents.learning.features import Features
+from tvhc_agents.learning.network import NetworkPolicy, Weights
+from tvhc_agents.learning.rule import Rule
+from tvhc_gym import checks, files, stored
+from tvhc_gym.checks import InputError
+from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.scenario import Scenario, fold
+from tvhc_gym.scenario_file import load_scenario
+
+FORMAT = 1
+RECORD, SCENARIO, NETWORK = "run.json", "scenario.toml", "network.npz"
+BEST_MODEL, LATEST_MODEL = "model.zip", "latest.zip"
+CURVE_DATA, CURVE_PICTURE = "curve.csv", "curve.png"
+FILES = (RECORD, SCENARIO, NETWORK, BEST_MODEL, LATEST_MODEL, CURVE_DATA, CURVE_PICTURE)
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class LogUse(_Stored):
+    """The log that a run trained on: jobs up to the fraction `split` of its span."""
+
+    source: str
+    jobs: int
+    split: float
+
+
+class Settings(_Stored):
+    """What the user chose."""
+
+    algo: Literal["ppo", "dqn", "a2c", "index"]
+    start: Literal["whittle", "scratch"]
+    observation: Literal["ages", "queues"]
+    steps: int
+    seed: int
+    log: LogUse | None = None
+
+
+class Checkpoint(_Stored):
+    """A point of the learning curve, on the jobs that choose the checkpoint."""
+
+    steps: int
+    seconds: float
+    vs_whittle: float
+
+
+class Record(_Stored):
+    """The contents of run.json."""
+
+    format: int = FORMAT
+    settings: Settings
+    recipe: dict[str, Any] = {}
+    versions: dict[str, str] = {}
+    curve: list[Checkpoint] = []
+    best: Checkpoint | None = None
+    rule: Rule | None = None
+    centre: list[float] | None = None  # where index search goes on from
+
+    @property
+    def steps_done(self) -> int:
+        """The steps up to the last checkpoint."""
+        return self.curve[-1].steps if self.curve else 0
+
+    @property
+    def description(self) -> str:
+        """What the best checkpoint is, always with the start that it had."""
+        settings = self.settings
+        algo = "index search" if settings.algo == "index" else settings.algo.upper()
+        start = "the Whittle rule" if settings.start == "whittle" else "scratch"
+        sees = ", seeing queues" if settings.observation == "queues" else ""
+        if self.best is None or self.best.steps == 0:
+            which = "Whittle start" if settings.start == "whittle" else "start from scratch"
+            return f"the untrained {which}: {algo} found nothing better{sees}"
+        return f"{algo} from {start}{sees}, best at step {self.best.steps:,}"
+
+
+def read(folder: Path) -> tuple[Record, Scenario]:
+    """A folder's record, and the scenario that it was trained on."""
+    if not (folder / RECORD).is_file():
+        raise InputError(f"{folder}: not a run folder, or a damaged one: it has no {RECORD}")
+    with checks.located(f"run folder {folder}: {RECORD}"):
+        record = stored.validated(Record, stored.read_json(folder / RECORD, FORMAT))
+    with checks.located(f"run folder {folder} is damaged"):
+        return record, load_scenario(folder / SCENARIO)
+
+
+def write_record(folder: Path, record: Record) -> None:
+    """Written after the files that it describes, so that it never promises more than is there."""
+    files.write_text(folder / RECORD, files.to_json(record.model_dump()))
+
+
+def write_network(folder: Path, weights: Weights) -> None:
+    """Plain arrays, which load without pickle."""
+    with files.written_whole(folder / NETWORK) as partial:
+        np.savez(partial, **weights._asdict())
+
+
+def features_for(settings: Settings, scenario: Scenario) -> Features:
+    """What a run's network reads. A start from scratch is not shown the Whittle index."""
+    return Features(scenario, settings.observation, whittle=settings.start == "whittle")
+
+
+def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
+    """The folder's best checkpoint, for use on `scenario`."""
+    record, trained_on = read(folder)
+    with checks.located(f"run folder {folder} is damaged"):
+        if record.settings.algo == "index":
+            if record.rule is None:
+                raise InputError(f"{RECORD} has no rule")
+            policy = record.rule.policy(trained_on, record.description)
+        else:
+            features = features_for(record.settings, trained_on)
+            weights = _read_network(folder, features)
+            policy = NetworkPolicy(
+                features, weights, record.settings.observation, record.description
+            )
+    _check_fit(name, trained_on, scenario)
+    return policy
+
+
+def _read_network(folder: Path, features: Features) -> Weights:
+    try:
+        with (folder / NETWORK).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            weights = Weights(*(arrays[name].astype(np.float32) for name in Weights._fields))
+        inputs, (_, first), (_, second) = features._outputs, weights[0].shape, weights[1].shape
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        TypeError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ):
+        raise InputError(f"{NETWORK} is missing or cannot be read") from None
+    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, features._classes)]
+    # Compiled code trusts these shapes, and would read out of bounds without them.
+    if [w.shape for w in weights] != shapes or not all(np.isfinite(w).all() for w in weights):
+        raise InputError(f"the weights in {NETWORK} do not fit the scenario, or are not finite")
+    return weights
+
+
+def _check_fit(name: str, trained_on: Scenario, scenario: Scenario) -> None:
+    theirs, ours = ([fold(n) for n in s.class_names] for s in (trained_on, scenario))
+    if len(theirs) != len(ours) or any(
+        a != b and a in ours for a, b in zip(theirs, ours, strict=True)
+    ):
+        raise InputError(
+            f"{name} was trained on the classes {', '.join(trained_on.class_names)}, which do not "
+            f"fit this scenario's: {', '.join(scenario.class_names)}"
+        )
+    alike = (
+        theirs == ours
+        and trained_on.preemptive == scenario.preemptive
+        and all(
+            (a.cost, a.size, a.service_rate) == (b.cost, b.size, b.service_rate)
+            and abs(a.load / trained_on.load - b.load / scenario.load) < 1e-9
+            for a, b in zip(trained_on.classes, scenario.classes, strict=True)
+        )
+    )
+    if not alike:
+        warnings.warn(f"{name} was trained on another scenario ({trained_on.name})", stacklevel=4)
+    elif abs(trained_on.load - scenario.load) > 1e-9:
+        loads = f"at load {trained_on.load:g}, not {scenario.load:g}"
+        warnings.warn(f"{name} was trained {loads}", stacklevel=4)

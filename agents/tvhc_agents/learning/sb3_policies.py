@@ -1,0 +1,155 @@
+"""Our networks as Stable-Baselines3 policies. They take the environment's own observations.
+
+Saved models refer to these classes by name, so they must keep their names and arguments.
+"""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from tvhc_agents.learning.features import AGE, PRESENT, PRIOR, PRIOR_SCALE, WORK, Features
+from tvhc_agents.learning.network import Weights
+from tvhc_gym.scenario_file import from_table
+
+_ACTOR_WIDTH, _CRITIC_WIDTH = 32, 64
+_GAIN = 2.0
+_MASKED = -1e8
+
+_ADVANTAGE = 0.03
+"""DQN's Q-value for each unit of score, beside values of about 1: one step changes little."""
+
+
+class Extractor(BaseFeaturesExtractor):
+    """Runs the compiled `Features`, so that training and scoring share them."""
+
+    def __init__(
+        self, space: spaces.Box, scenario: dict[str, Any], observation: str, whittle: bool
+    ) -> None:
+        features = Features(from_table(scenario), observation, whittle=whittle)
+        super().__init__(space, features._outputs)
+        self.features = features
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return torch.from_numpy(self.features(observations.cpu().numpy())).to(observations.device)
+
+
+class Heads(nn.Module):
+    """A score for each class, which starts as the log of its Whittle index, and a value."""
+
+    sharpness: Tensor
+
+    def __init__(self, inputs: int, classes: int, backlog_power: float) -> None:
+        super().__init__()
+        self.classes, self._backlog_power = classes, backlog_power
+        self.first = nn.Linear(inputs, _ACTOR_WIDTH)
+        self.second = nn.Linear(_ACTOR_WIDTH, _ACTOR_WIDTH)
+        self.scores = nn.Linear(_ACTOR_WIDTH + inputs, classes)
+        value = nn.Linear(_CRITIC_WIDTH, 1)
+        hidden = (nn.Linear(inputs, _CRITIC_WIDTH), nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH))
+        self.critic = nn.Sequential(hidden[0], nn.ReLU(), hidden[1], nn.ReLU(), value)
+        self.register_buffer("sharpness", torch.ones(()))
+        with torch.no_grad():
+            for parameter in (self.scores.weight, self.scores.bias, value.weight):
+                parameter.zero_()
+            prior = self.row(self.scores.weight[:, _ACTOR_WIDTH:], PRIOR)
+            prior.copy_(torch.eye(classes) * PRIOR_SCALE / _GAIN)
+
+    def row(self, features: Tensor, row: int) -> Tensor:
+        """One row of the features: an entry for each class."""
+        return features[:, row * self.classes : (row + 1) * self.classes]
+
+    def scale(self, features: Tensor) -> Tensor:
+        """How values and their noise grow with the backlog. Learning works relative to it."""
+        return (1 + self.row(features, WORK).sum(1, keepdim=True)) ** self._backlog_power
+
+    def forward_actor(self, features: Tensor) -> Tensor:
+        """Masks are part of the network, so no algorithm needs to know of them."""
+        hidden = self.second(self.first(features).relu()).relu()
+        scores: Tensor = _GAIN * self.sharpness * self.scores(torch.cat([hidden, features], 1))
+        return scores.masked_fill(self.row(features, PRESENT) == 0, _MASKED)
+
+    def forward_critic(self, features: Tensor) -> Tensor:
+        """Minus the cost until the system empties."""
+        value: Tensor = self.critic(features)
+        return value * self.scale(features)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(features), self.forward_critic(features)
+
+    def weights(self) -> Weights:
+        """The actor, for `NetworkPolicy`."""
+        layers = (self.first, self.second, self.scores)
+        return Weights(*(torch.cat([x.weight.T, x.bias[None]]).detach().numpy() for x in layers))
+
+
+class ActorCritic(ActorCriticPolicy):
+    """For PPO and A2C, together with `ScaledBuffer`."""
+
+    def __init__(self, *args: Any, backlog_power: float, **kwargs: Any) -> None:
+        self._backlog_power = backlog_power
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        assert isinstance(self.action_space, spaces.Discrete)
+        heads = Heads(self.features_dim, int(self.action_space.n), self._backlog_power)
+        self.mlp_extractor = heads  # type: ignore[assignment]
+        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), fused=True)
+
+    @property
+    def heads(self) -> Heads:
+        """The trainable part."""
+        assert isinstance(self.mlp_extractor, Heads)
+        return self.mlp_extractor
+
+    def evaluate_actions(
+        self, obs: PyTorchObs, actions: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
+        """Only the loss calls this, and it wants values relative to the backlog's scale."""
+        features = self.features_extractor(obs)
+        choice = self._get_action_dist_from_latent(self.heads.forward_actor(features))
+        return self.heads.critic(features), choice.log_prob(actions), choice.entropy()
+
+
+class _Dueling(QNetwork):
+    def __init__(self, backlog_power: float, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        del self.q_net
+        self.heads = Heads(self.features_dim, int(self.action_space.n), backlog_power)
+
+    def forward(self, obs: PyTorchObs) -> Tensor:
+        features = self.features_extractor(obs)
+        scores, value = self.heads(features)
+        # Exploration may pick an empty class, and then the oldest job is served.
+        present = self.heads.row(features, PRESENT)
+        oldest = scores.gather(1, (self.heads.row(features, AGE) + present).argmax(1, keepdim=True))
+        scores = torch.where(present == 0, oldest - 0.1, scores)
+        advantage = _ADVANTAGE * (scores - scores.max(1, keepdim=True).values)
+        q_values: Tensor = value + advantage * self.heads.scale(features)
+        return q_values
+
+    def _predict(self, observation: PyTorchObs, deterministic: bool = True) -> Tensor:
+        return self.heads.forward_actor(self.features_extractor(observation)).argmax(1)
+
+
+class Dueling(DQNPolicy):
+    """For DQN: a Q-value is the state's value plus a small multiple of the class's score."""
+
+    def __init__(self, *args: Any, backlog_power: float, **kwargs: Any) -> None:
+        self._backlog_power = backlog_power
+        super().__init__(*args, **kwargs)
+
+    def make_q_net(self) -> QNetwork:
+        return _Dueling(self._backlog_power, **self._update_features_extractor(self.net_args))
+
+    @property
+    def heads(self) -> Heads:
+        """The trainable part."""
+        assert isinstance(self.q_net, _Dueling)
+        return self.q_net.heads

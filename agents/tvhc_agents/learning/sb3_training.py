@@ -1,0 +1,216 @@
+"""`--algo ppo`, `a2c` and `dqn`: Stable-Baselines3's algorithms on the vector environment."""
+
+import dataclasses
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.vector import AutoresetMode
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.utils import LinearSchedule
+from threadpoolctl import threadpool_limits
+
+from tvhc_agents import rules
+from tvhc_agents.learning import noise, run_folder
+from tvhc_agents.learning.checkpoints import Training
+from tvhc_agents.learning.network import NetworkPolicy
+from tvhc_agents.learning.recipe import Recipe
+from tvhc_agents.learning.sb3_env import SB3Env
+from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, Heads
+from tvhc_gym import TVHCVectorEnv, files, seeds
+from tvhc_gym.checks import InputError
+from tvhc_gym.scenario import outside_papers_model, shortest_size, typical_age
+from tvhc_gym.scenario_file import to_table
+from tvhc_gym.sim.build import typical_cost_rate
+
+_LEAST_UPDATES = 16
+
+
+def learn(training: Training, recipe: Recipe) -> None:
+    """Train until the steps are used up."""
+    settings, done = training.settings, training.record.steps_done
+    modelled = training.log is None and not outside_papers_model(training.scenario)
+    # A short run gets fewer environments, so that it still makes some updates.
+    environments = max(settings.steps // (recipe.rollout * _LEAST_UPDATES), 1)
+    environments = min(recipe.environments, environments)
+    recipe = dataclasses.replace(
+        recipe,
+        steps=settings.steps,
+        environments=environments,
+        batch=max(recipe.batch * environments // recipe.environments, 2),
+        expected_reward=recipe.expected_reward and modelled and settings.observation == "ages",
+        cancel_luck=recipe.cancel_luck and modelled,
+    )
+    training.record.recipe = dataclasses.asdict(recipe)
+    key = seeds.derive(settings.seed, seeds.Purpose.TRAINING, done)
+    with _one_thread():
+        env = _environment(training, recipe)
+        model = _model(training, recipe, env, key % 2**32)
+        env.seed(key >> 1)
+        model.set_logger(
+            configure(str(training.board), ["tensorboard"]) if training.board else Logger(None, [])
+        )
+        if training.record.curve:
+            _restore(model, training)
+        coach = _Coach(training, recipe, env)
+        model.learn(settings.steps - done, coach, reset_num_timesteps=False)
+
+
+def _environment(training: Training, recipe: Recipe) -> SB3Env:
+    scenario = training.scenario
+    envs = TVHCVectorEnv(
+        recipe.environments,
+        scenario,
+        horizon=(training.log.span / 4 or None) if training.log else 1e5 / scenario.arrival_rate,
+        review_interval=max(recipe.reviews * shortest_size(scenario), 1e-3 / scenario.arrival_rate),
+        reward="expected" if recipe.expected_reward else "realized",
+        observation=training.settings.observation,
+        skip_forced_steps=recipe.skip_forced_steps,
+        log=training.log,
+        autoreset_mode=AutoresetMode.SAME_STEP,
+    )
+    # About the cost of a busy period, so that values are near 1 in any units.
+    cost_rate = float(training.trials.costs([rules.gcmu(scenario)])[0]) or typical_cost_rate(
+        scenario
+    )
+    unit = cost_rate * typical_age(scenario) / (1 - scenario.load) / 2
+    return SB3Env(envs, recipe.average_cost, unit, details=False)
+
+
+def _model(training: Training, recipe: Recipe, env: SB3Env, seed: int) -> BaseAlgorithm:
+    settings = training.settings
+    features = {
+        "scenario": to_table(training.scenario),
+        "observation": settings.observation,
+        "whittle": settings.start == "whittle",
+    }
+    shared: dict[str, Any] = {
+        "env": env,
+        "learning_rate": LinearSchedule(recipe.learning_rate, 0.0, 1.0),
+        "gamma": 1.0 if recipe.average_cost else 0.99,
+        "max_grad_norm": 100.0,
+        "seed": seed,
+        "device": "cpu",
+        "policy_kwargs": {
+            "features_extractor_class": Extractor,
+            "features_extractor_kwargs": features,
+            "backlog_power": recipe.backlog_power,
+        },
+    }
+    if settings.algo == "dqn":
+        return DQN(
+            Dueling,
+            buffer_size=1000 * recipe.environments,
+            learning_starts=training.record.steps_done + 16 * recipe.environments,
+            batch_size=recipe.batch,
+            train_freq=recipe.rollout,
+            n_steps=4,
+            target_update_interval=20 * recipe.rollout * recipe.environments,
+            exploration_initial_eps=0.3,
+            exploration_final_eps=0.1,
+            **shared,
+        )
+    shared |= {
+        "n_steps": recipe.rollout,
+        "gae_lambda": recipe.gae_lambda,
+        "normalize_advantage": True,
+    }
+    shared |= {"rollout_buffer_class": noise.ScaledBuffer}
+    model: A2C | PPO
+    if settings.algo == "a2c":
+        model = A2C(ActorCritic, use_rms_prop=False, **shared)
+    else:
+        model = PPO(ActorCritic, batch_size=recipe.batch, n_epochs=1, **shared)
+    assert isinstance(model.rollout_buffer, noise.ScaledBuffer)
+    assert isinstance(model.policy, ActorCritic)
+    model.rollout_buffer.policy = model.policy
+    return model
+
+
+def _restore(model: BaseAlgorithm, training: Training) -> None:
+    """Load the last checkpoint's tensors and optimiser. This runs no pickled code."""
+    try:
+        model.set_parameters(str(training.folder / run_folder.LATEST_MODEL), device="cpu")
+    except (OSError, ValueError, RuntimeError, KeyError, zipfile.BadZipFile):
+        raise InputError(
+            f"run folder {training.folder} is damaged: {run_folder.LATEST_MODEL} cannot be read"
+        ) from None
+    model.num_timesteps = training.record.steps_done
+
+
+class _Coach(BaseCallback):
+    """Passes each step's surprise to the buffer, sharpens the policy and takes checkpoints."""
+
+    def __init__(self, training: Training, recipe: Recipe, env: SB3Env) -> None:
+        super().__init__()
+        self._training, self._recipe, self._env = training, recipe, env
+        self._features = run_folder.features_for(training.settings, training.scenario)
+        self._luck = noise.Luck(memory=0.98)
+
+    @property
+    def _heads(self) -> Heads:
+        assert isinstance(self.model.policy, ActorCritic | Dueling)
+        return self.model.policy.heads
+
+    def _on_step(self) -> bool:
+        if not self._recipe.cancel_luck:
+            return True
+        clocks, before, after = (
+            self._env.clocks,
+            np.asarray(self.model._last_obs),
+            self.locals["new_obs"],
+        )
+        found = noise.surprises(
+            self._training.scenario, before, after, clocks["emptied"], clocks["busy"]
+        )
+        # An environment that has just restarted no longer shows where its step ended.
+        found *= clocks["duration"] > 0
+        if buffer := self.locals.get("rollout_buffer"):
+            buffer.surprises[buffer.pos] = found
+            return True
+        # DQN stores these rewards next, so they are mended in place.
+        features = torch.from_numpy(self._features(np.stack([before, after])))
+        with torch.no_grad():
+            now, then = (self._heads.forward_critic(each).numpy().ravel() for each in features)
+        errors = self.locals["rewards"] + then * ~self.locals["dones"] - now
+        self.locals["rewards"] -= self._luck.share(self._heads, features[0], found, errors)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        steps, training = self.model.num_timesteps, self._training
+        self._heads.sharpness.fill_(self._recipe.sharpening ** min(steps / self._recipe.steps, 1))
+        if training.is_due(steps):
+            weights = self._heads.weights()
+
+            def keep() -> None:
+                self._save(run_folder.BEST_MODEL)
+                run_folder.write_network(training.folder, weights)
+
+            self._save(run_folder.LATEST_MODEL)
+            policy = NetworkPolicy(self._features, weights, training.settings.observation, "")
+            training.checkpoint(steps, policy, keep)
+
+    def _on_training_end(self) -> None:
+        self._on_rollout_start()
+
+    def _save(self, name: str) -> None:
+        with files.written_whole(self._training.folder / name) as partial:
+            self.model.save(partial)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small gain nothing from more, and results then do not depend on the cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)

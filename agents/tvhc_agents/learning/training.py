@@ -1,0 +1,106 @@
+"""Start or resume a training run."""
+
+import importlib.util
+from pathlib import Path
+
+from tvhc_agents.learning import index_search, run_folder
+from tvhc_agents.learning.checkpoints import Training
+from tvhc_agents.learning.recipe import INDEX_STEPS, RECIPES, Recipe
+from tvhc_agents.learning.run_folder import LogUse, Record, Settings
+from tvhc_gym import checks, files, limits, stored
+from tvhc_gym.checks import InputError
+from tvhc_gym.logs.log import Log
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario_file import save_scenario
+from tvhc_gym.sim.observing import ROWS
+
+ALGORITHMS = (*RECIPES, "index")
+SPLIT = 0.7
+
+
+def require(package: str, purpose: str) -> None:
+    """Say what to install, if a package of the `train` extra is missing."""
+    if importlib.util.find_spec(package) is None:
+        raise InputError(
+            f"{purpose} needs {package}, from the extra 'train': run pip install \".[train]\" in "
+            'the project\'s folder, or pip install "tvhc-gym[train] @ git+URL" with its address'
+        )
+
+
+def run(
+    scenario: Scenario,
+    folder: Path,
+    chosen: dict[str, object],
+    log: Log | None = None,
+    split: float | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    recipe: Recipe | None = None,
+) -> Record:
+    """Train with the `chosen` settings. Those that are None take their defaults, or the folder's."""
+    if resume and overwrite:
+        raise InputError("choose either --resume or --overwrite")
+    earlier, trained_on = run_folder.read(folder) if resume else (None, scenario)
+    settings = _settings(chosen, log, split, earlier and earlier.settings)
+    if (trained_on.classes, trained_on.preemptive) != (scenario.classes, scenario.preemptive):
+        raise InputError(f"{folder} was trained on {trained_on.name} at load {trained_on.load:g}")
+    if settings.algo != "index":
+        require("stable_baselines3", f"training with {settings.algo}")
+    if tensorboard:
+        require("tensorboard", "TensorBoard logging")
+    present = [name for name in run_folder.FILES if (folder / name).exists()]
+    if present and not (resume or overwrite):
+        raise InputError(
+            f"{folder} already holds {present[0]}; choose another --out, --resume or --overwrite"
+        )
+    record = (
+        earlier.model_copy(update={"settings": settings}) if earlier else Record(settings=settings)
+    )
+    seen = log.part(0, settings.log.split) if log and settings.log else None
+    training = Training(folder, scenario, record, seen, tensorboard)
+    files.writable_folder(folder)
+    if not resume:
+        for name in present:
+            (folder / name).unlink()
+        save_scenario(scenario, folder / run_folder.SCENARIO)
+        # From here on the folder can be resumed, however soon the run is stopped.
+        run_folder.write_record(folder, record)
+    try:
+        if training.is_over(record.steps_done):
+            return record
+        if settings.algo == "index":
+            index_search.learn(training)
+        else:
+            from tvhc_agents.learning import sb3_training  # It needs torch.
+
+            sb3_training.learn(training, recipe or RECIPES[settings.algo])
+    finally:
+        training.draw_curve()
+    return record
+
+
+def _settings(
+    chosen: dict[str, object], log: Log | None, split: float | None, earlier: Settings | None
+) -> Settings:
+    given = {key: value for key, value in chosen.items() if value is not None}
+    if split is not None and log is None:
+        raise InputError("--split needs --log")
+    if log is not None:
+        if split is None:
+            split = earlier.log.split if earlier and earlier.log else SPLIT
+        split = checks.positive("split", split, high=1)
+        given["log"] = LogUse(source=Path(log.source).name, jobs=len(log), split=split).model_dump()
+    defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
+    values = (earlier.model_dump() if earlier else defaults) | {"log": None} | given
+    algo = checks.one_of("algo", values["algo"], ALGORITHMS)
+    checks.one_of("start", values["start"], ("whittle", "scratch"))
+    checks.one_of("observation", values["observation"], ROWS)
+    values["seed"] = checks.seed(values["seed"])
+    steps = values.get("steps", INDEX_STEPS if algo == "index" else RECIPES[algo].steps)
+    values["steps"] = checks.whole("steps", steps, 1, limits.RUN_STEPS)
+    for key, before in earlier.model_dump(exclude={"steps"}).items() if earlier else ():
+        if values[key] != before:
+            raise InputError(f"the run to resume has {key} {before}, not {values[key]}")
+    return stored.validated(Settings, values)

@@ -1,0 +1,1 @@
+"""The best policy that sees only oldest ages, found numerically."""

@@ -1,0 +1,196 @@
+"""Agents by name, run folder, saved model or `module:attribute`."""
+
+import importlib
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvhc_agents import rules, tuned, uniform
+from tvhc_agents.learning import run_folder, sb3_zip
+from tvhc_agents.optimum.solver import solve
+from tvhc_gym import checks
+from tvhc_gym.checks import InputError
+from tvhc_gym.evaluation.outside import OutsideAgent
+from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.evaluation.replications import Agent
+from tvhc_gym.files import PathLike
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario_file import BUILT_IN, ScenarioLike, load_scenario
+
+Agents = Iterable[Any] | Mapping[str, Any]
+
+SHIPPED = Path(__file__).with_name("trained")
+PAPERS_AGENTS = ("whittle", "aalto", "gcmu", "fcfs", "priority", "accumulated")
+
+
+def _optimal(scenario: Scenario) -> Policy:
+    """The best policy that sees only oldest ages, for up to three classes."""
+    return solve(scenario).agent
+
+
+def _trained_ppo(scenario: Scenario) -> Policy:
+    """A PPO network that we trained on the built-in scenario at load 0.8."""
+    return _shipped("ppo", scenario)
+
+
+def _trained_index(scenario: Scenario) -> Policy:
+    """An index rule that we found by search on the built-in scenario at load 0.8."""
+    return _shipped("index", scenario)
+
+
+NAMED: dict[str, Callable[..., Policy]] = {
+    "whittle": rules.whittle,
+    "whittle-discounted": rules.whittle_discounted,
+    "pooled": rules.pooled,
+    "aalto": rules.aalto,
+    "gcmu": rules.gcmu,
+    "cmu": rules.cmu,
+    "fcfs": rules.fcfs,
+    "priority": tuned.priority,
+    "accumulated": tuned.accumulated,
+    "random": uniform.uniform,
+    "optimal": _optimal,
+    "trained-ppo": _trained_ppo,
+    "trained-index": _trained_index,
+}
+
+_FROM_TEXT: dict[str, Callable[[str], object]] = {
+    "discount_rate": float,
+    "order": lambda text: text.split("/"),
+    "slopes": lambda text: [float(slope) for slope in text.split("/")],
+    "seed": int,
+}
+
+
+def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
+    """An agent with Stable-Baselines3's `predict`, for one scenario at one load.
+
+    `name` is one that `tvhc list` shows, a run folder, a Stable-Baselines3 zip or
+    `module:attribute`. The options are `discount_rate` for whittle-discounted, `order` for
+    priority, `slopes` for accumulated and `seed` for random.
+    """
+    agent = _maker(name, options)(load_scenario(scenario))
+    return agent if hasattr(agent, "predict") else _Function(agent)
+
+
+def labelled(agents: Agents) -> dict[str, Any]:
+    """Give each agent its label, and refuse unknown names before any work starts."""
+    if isinstance(agents, Mapping):
+        found = {checks.text("an agent's label", label): agent for label, agent in agents.items()}
+    else:
+        found = {}
+        alone = isinstance(agents, str) or not isinstance(agents, Iterable)
+        for agent in [agents] if alone else agents:
+            if isinstance(agent, str | os.PathLike):
+                found[str(agent)] = agent
+            else:
+                label = getattr(
+                    agent,
+                    "__name__",
+                    "agent" if isinstance(agent, Policy) else type(agent).__name__,
+                )
+                found[f"{label}-{len(found) + 1}" if label in {*found, *NAMED} else label] = agent
+    for label, agent in found.items():
+        if isinstance(agent, str | os.PathLike):
+            _maker(agent, {})
+        if label in ("whittle", "optimal") and not (isinstance(agent, str) and agent == label):
+            raise InputError(f"the label {label!r} is kept for that agent; choose another")
+    if not found:
+        raise InputError("name at least one agent")
+    return found
+
+
+def runnable(agent: Any, scenario: Scenario) -> Agent:
+    """Whatever a user may pass as an agent, in the form that evaluation runs."""
+    if isinstance(agent, str | os.PathLike):
+        agent = _maker(agent, {})(scenario)
+    else:
+        agent = _built(agent, scenario)
+    if not isinstance(agent, Policy):
+        return OutsideAgent(agent, len(scenario.classes))
+    if agent._classes != len(scenario.classes):
+        raise InputError(f"{agent} is for {agent._classes} classes, not {len(scenario.classes)}")
+    return agent
+
+
+def _maker(name: PathLike, options: dict[str, Any]) -> Callable[[Scenario], Any]:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"an agent's name must be text or a path, not {name!r}")
+    text = str(name)
+    base, has_value, value = text.partition("=")
+    if isinstance(name, str) and base in NAMED:
+        accepted = list(inspect.signature(NAMED[base]).parameters)[1:]
+        if (options or has_value) and not accepted:
+            raise InputError(f"{base} takes no options")
+        for option in options:
+            checks.one_of(f"option of {base}", option, accepted)
+        if has_value:
+            try:
+                options = {accepted[0]: _FROM_TEXT[accepted[0]](value)} | options
+            except ValueError:
+                raise InputError(f"{text}: cannot read {value!r} as its {accepted[0]}") from None
+        return lambda scenario: NAMED[base](scenario, **options)
+    if options:
+        raise InputError("only named agents take options")
+    if os.path.isdir(text):  # noqa: PTH112
+        run_folder.read(Path(text))
+        return lambda scenario: run_folder.load_agent(Path(text), scenario, text)
+    if os.path.isfile(text):  # noqa: PTH113
+        return lambda _: sb3_zip.load(Path(text))
+    if ":" in text and not Path(text).drive:
+        found = _imported(text)
+        return lambda scenario: _built(found, scenario)
+    if len(Path(text).parts) > 1 or text.endswith(".zip"):
+        raise InputError(f"{text}: there is no such run folder or model")
+    return NAMED[checks.one_of("agent", base, NAMED)]
+
+
+def _imported(text: str) -> Any:
+    module, _, attribute = text.rpartition(":")
+    try:
+        found = importlib.import_module(module.removesuffix(".py"))
+        for part in attribute.split("."):
+            found = getattr(found, part)
+    except Exception as error:  # The module is the user's, and may fail in any way.
+        raise InputError(f"cannot import {text}: {type(error).__name__}: {error}") from error
+    return found
+
+
+def _built(agent: Any, scenario: Scenario) -> Any:
+    """Tell by its parameters whether a callable makes an agent, is an index, or is the agent."""
+    if not isinstance(agent, type) and (hasattr(agent, "predict") or not callable(agent)):
+        return agent
+    try:
+        parameters = inspect.signature(agent).parameters.values()
+    except (TypeError, ValueError):
+        return agent
+    required = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    if required == ["scenario"] or (isinstance(agent, type) and len(required) == 1):
+        return agent(scenario)
+    if isinstance(agent, type):
+        return agent if required else agent()
+    is_index = len(required) == 2 and "action_masks" not in required
+    return rules.index_agent(scenario, agent) if is_index else agent
+
+
+def _shipped(algo: str, scenario: Scenario) -> Policy:
+    if scenario.name not in BUILT_IN:
+        raise InputError(
+            f"trained-{algo} exists for the built-in scenarios only, and {scenario.name!r} is not "
+            f"one; train your own with `tvhc train --algo {algo}`"
+        )
+    return run_folder.load_agent(SHIPPED / algo / scenario.name, scenario, f"trained-{algo}")
+
+
+class _Function:
+    """A function of one observation, with `predict`."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Any, None]:
+        return np.apply_along_axis(self._function, -1, observation), None

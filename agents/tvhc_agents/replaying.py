@@ -1,0 +1,93 @@
+"""Run agents on the very jobs of a log."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tvhc_agents import registry, scoring
+from tvhc_agents.registry import PAPERS_AGENTS, Agents
+from tvhc_agents.results import Results, Row
+from tvhc_gym import limits, progress
+from tvhc_gym.arrays import Floats
+from tvhc_gym.evaluation import replications
+from tvhc_gym.evaluation.policy import IndexPolicy
+from tvhc_gym.evaluation.replications import Outcome
+from tvhc_gym.logs.log import Log, LogLike
+from tvhc_gym.logs.reader import as_log
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
+from tvhc_gym.sim import build
+
+
+def replay(
+    scenario: ScenarioLike,
+    log: LogLike,
+    agents: Agents = PAPERS_AGENTS,
+    *,
+    review_interval: float | None = None,
+) -> Results:
+    """Each agent's total cost on a log's arrivals and sizes, until every job has left.
+
+    The scenario gives the costs, and the rates that agents plan with. The result's `departures`
+    has each agent's departure times, in the log's order.
+    """
+    scenario, departures = load_scenario(scenario), dict[str, Floats]()
+    results = run(scenario, as_log(log, scenario), agents, review_interval, departures.__setitem__)
+    results.departures = departures
+    return results
+
+
+def run(
+    scenario: Scenario,
+    log: Log,
+    agents: Agents,
+    review_interval: float | None,
+    on_departures: Callable[[str, Floats], None],
+) -> Results:
+    """`replay`, handing over each agent's departures in turn so that they need not all be kept."""
+    chosen = registry.labelled(agents)
+    review = build.checked_review_interval(scenario, review_interval)
+    system, places = build.logged_system(scenario, log)
+    numbers, start = log.classes_in(scenario), log.arrivals.min()
+    runnable = {
+        k: registry.runnable(v, scenario) for k, v in ({"whittle": "whittle"} | chosen).items()
+    }
+    if not all(isinstance(agent, IndexPolicy) for agent in runnable.values()):
+        build.check_length(scenario, float(log.sizes.sum()), review, limits.EPISODE_STEPS)
+    rows, reference = {}, 0.0
+    for done, (label, agent) in enumerate(runnable.items()):
+        progress.report("Replaying", done / len(runnable))
+        sim = system.lanes(1, np.inf, review)
+        tally = replications.drive(agent, sim, len(system.stored))
+        total = float(sim.queues["cost"].sum())
+        reference = total if label == "whittle" else reference
+        if label not in chosen:
+            continue
+        departures = tally.departures[places]
+        responses = departures - system.stored["arrival"][places]
+        tails = [_percentiles(responses[numbers == n]) for n in range(len(scenario.classes))]
+        outcome = Outcome(sim.clocks, sim.queues, tally.histogram)
+        rows[label] = Row(
+            scenario=scenario.name,
+            agent=label,
+            total_cost=total,
+            vs_whittle=total / reference - 1 if reference else None,
+            jobs=len(log),
+            description=agent.description,
+            classes=scoring.class_rows(scenario, outcome, np.array(tails)),
+        )
+        on_departures(label, departures + start)
+    progress.report("Replaying", 1)
+    settings = {
+        "log": log.source,
+        "agents": list(chosen),
+        "review_interval": review if review < np.inf else "inf",
+    }
+    ordered = [rows[label] for label in chosen]
+    return Results(
+        command="replay", results=ordered, settings=settings, scenarios=[to_table(scenario)]
+    )
+
+
+def _percentiles(responses: Floats) -> Floats:
+    return np.percentile(responses if len(responses) else [np.nan], scoring.PERCENTILES)

@@ -1,0 +1,161 @@
+"""The results of `compare` and `replay`, in memory and as files. docs/agents.md has the format."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tvhc_gym import checks, files, stored, tables
+from tvhc_gym.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+FILE = "results.json"
+
+
+class ClassRow(BaseModel):
+    """One class under one agent. `missed` is the share of its jobs that pass their deadline."""
+
+    name: str
+    jobs: int
+    cost_share: float | None
+    mean_response: float | None
+    mean_response_ci95: float | None = None
+    p50_response: float | None
+    p95_response: float | None
+    p99_response: float | None
+    missed: float | None
+    missed_ci95: float | None = None
+
+
+class Row(BaseModel):
+    """One agent. `compare` fills in `cost` and the intervals, and `replay` fills in `total_cost`."""
+
+    scenario: str
+    load: float | None = None
+    agent: str
+    cost: float | None = None
+    ci95: float | None = None
+    total_cost: float | None = None
+    vs_whittle: float | None
+    vs_whittle_ci95: float | None = None
+    vs_optimal: float | None = None
+    vs_optimal_ci95: float | None = None
+    jobs: int
+    replications: int | None = None
+    horizon: float | None = None
+    description: str = ""
+    warning: str | None = None
+    classes: list[ClassRow]
+
+
+class Results(BaseModel):
+    """Rows, with the settings, scenarios and versions that repeat them.
+
+    `results["fcfs"]` is an agent's row, and `results["fcfs", 0.9]` its row at one of several loads.
+    """
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    format: int = FORMAT
+    command: Literal["compare", "replay"]
+    results: list[Row]
+    settings: dict[str, Any]
+    scenarios: list[dict[str, Any]]
+    versions: dict[str, str] = Field(default_factory=stored.versions)
+    departures: dict[str, Floats] = Field(default_factory=dict, exclude=True)
+
+    def __getitem__(self, key: str | tuple[str, float]) -> Row:
+        rows = [row for row in self.results if key in (row.agent, (row.agent, row.load))]
+        if len(rows) != 1:
+            raise KeyError(f"{key!r} has {len(rows)} rows; use an agent, or an agent and a load")
+        return rows[0]
+
+    def to_frame(self, by_class: bool = False) -> "pd.DataFrame":
+        """A pandas table with a row for each agent, or for each agent and class."""
+        import pandas as pd
+
+        return pd.DataFrame(self._flat(by_class))
+
+    def save(self, folder: files.PathLike) -> None:
+        """Write results.json, which `load_results` reads, and results.csv and classes.csv."""
+        tables.write_csv(Path(folder, "results.csv"), self._flat(by_class=False))
+        tables.write_csv(Path(folder, "classes.csv"), self._flat(by_class=True))
+        files.write_text(Path(folder, FILE), self._json())
+
+    def __repr__(self) -> str:
+        return self._shown().to_string(index=False)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from reading a name with dollar signs as mathematics.
+        return self._shown().to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore")
+
+    def _shown(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        rows = pd.DataFrame(summary(self)).fillna("")
+        notes = [row.warning or "" for row in self.results]
+        return rows.assign(warning=notes) if any(notes) else rows
+
+    def _json(self) -> str:
+        return files.to_json(self.model_dump(exclude={"results"}) | {"results": self._rows()})
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [row.model_dump(exclude_unset=True) for row in self.results]
+
+    def _flat(self, by_class: bool) -> list[dict[str, Any]]:
+        if not by_class:
+            return [{key: row[key] for key in row if key != "classes"} for row in self._rows()]
+        return [
+            {key: row[key] for key in ("scenario", "load", "agent") if key in row}
+            | {"class": entry.pop("name")}
+            | entry
+            for row in self._rows()
+            for entry in row["classes"]
+        ]
+
+
+def load_results(path: files.PathLike) -> Results:
+    """Read a results.json, or the folder that holds one."""
+    file = Path(path, FILE) if Path(path).is_dir() else Path(path)
+    with checks.located(file):
+        return stored.validated(Results, stored.read_json(file, FORMAT))
+
+
+def summary(results: Results) -> list[dict[str, str]]:
+    """The rows as text, for any table that people read."""
+    shown = []
+    for row in results.results:
+        cells = {"load": f"{row.load:.4g}"} if row.load is not None else {}
+        cells["agent"] = row.agent
+        if row.total_cost is None:
+            cells["cost"] = amount(row.cost, row.ci95)
+        else:
+            cells["total cost"] = f"{row.total_cost:,.7g}"
+        cells["vs Whittle"] = (
+            "" if row.agent == "whittle" else percent(row.vs_whittle, row.vs_whittle_ci95)
+        )
+        if row.vs_optimal is not None:
+            cells["vs optimal"] = (
+                "" if row.agent == "optimal" else percent(row.vs_optimal, row.vs_optimal_ci95)
+            )
+        shown.append(cells)
+    return shown
+
+
+def amount(value: float | None, ci95: float | None = None) -> str:
+    """A value and its interval."""
+    if value is None:
+        return "–"
+    return f"{value:.4g}" if ci95 is None else f"{value:.5g} ± {float(f'{ci95:.2g}'):g}"
+
+
+def percent(value: float | None, ci95: float | None = None, sign: str = "+") -> str:
+    """A fraction and its interval, as percentages."""
+    if value is None:
+        return "–"
+    return f"{value:{sign}z.2%}" if ci95 is None else f"{value:{sign}z.2%} ± {ci95:.2%}"

@@ -1,0 +1,80 @@
+"""From the outcomes of replications to rows of results."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from tvhc_agents.results import ClassRow, Row
+from tvhc_gym.arrays import Floats
+from tvhc_gym.evaluation import statistics
+from tvhc_gym.evaluation.replications import Agent, Outcome, Run
+from tvhc_gym.evaluation.statistics import Estimate
+from tvhc_gym.scenario import Scenario
+
+PERCENTILES = (50, 95, 99)
+_REFERENCES = ("whittle", "optimal")
+
+
+def rows(
+    run: Run, agents: Mapping[str, Agent], outcomes: Mapping[str, Outcome], controls: Floats | None
+) -> list[Row]:
+    """A row for each agent, paired with Whittle's, and with the optimum's if that was run."""
+    costs = {label: outcome.queues["cost"].sum(axis=1) for label, outcome in outcomes.items()}
+    found = []
+    for label, outcome in outcomes.items():
+        cost = _ratio(costs[label], outcome.clocks["duration"], controls)
+        gaps: dict[str, float | None] = {}
+        for name in (name for name in _REFERENCES if name in costs):
+            gap = _ratio(costs[label] - costs[name], costs[name], controls)
+            gaps[f"vs_{name}"], gaps[f"vs_{name}_ci95"] = gap or (None, None)
+        assert cost is not None
+        found.append(
+            Row(
+                scenario=run.scenario.name,
+                load=run.scenario.load,
+                agent=label,
+                cost=cost.value,
+                ci95=cost.ci95,
+                jobs=int(outcome.queues["jobs"].sum()),
+                replications=len(outcome.clocks),
+                horizon=run.horizon,
+                description=agents[label].description,
+                warning=statistics.doubt(outcome),
+                classes=class_rows(run.scenario, outcome),
+                **gaps,  # type: ignore[arg-type]
+            )
+        )
+    return found
+
+
+def class_rows(
+    scenario: Scenario, outcome: Outcome, percentiles: Floats | None = None
+) -> list[ClassRow]:
+    """A row for each class. `percentiles`, by class, replaces those from the histogram."""
+    if percentiles is None:
+        percentiles = np.transpose([statistics.percentiles(outcome, p) for p in PERCENTILES])
+    total, found = outcome.queues["cost"].sum(), []
+    for job_class, queue, tail in zip(scenario.classes, outcome.queues.T, percentiles, strict=True):
+        mean, mean_ci95 = _ratio(queue["response"], queue["jobs"]) or (None, None)
+        missed = job_class.deadline is not None and _ratio(queue["missed"], queue["jobs"])
+        p50, p95, p99 = (None if math.isnan(time) else float(time) for time in tail)
+        found.append(
+            ClassRow(
+                name=job_class.name,
+                jobs=int(queue["jobs"].sum()),
+                cost_share=float(queue["cost"].sum() / total) if total else None,
+                mean_response=mean,
+                mean_response_ci95=mean_ci95,
+                p50_response=p50,
+                p95_response=p95,
+                p99_response=p99,
+                missed=missed.value if missed else None,
+                missed_ci95=missed.ci95 if missed else None,
+            )
+        )
+    return found
+
+
+def _ratio(above: Floats, below: Floats, controls: Floats | None = None) -> Estimate | None:
+    return statistics.ratio(above, below, controls) if below.any() else None

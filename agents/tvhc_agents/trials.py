@@ -1,0 +1,59 @@
+"""Score candidate policies on one fixed set of jobs, which is never the set that results use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tvhc_gym.arrays import Floats
+from tvhc_gym.evaluation import replications, workers
+from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.evaluation.replications import Run
+from tvhc_gym.logs.log import Log
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.seeds import Purpose
+from tvhc_gym.sim import build
+
+_REPLICATION_JOBS = 50_000
+
+
+@dataclass(frozen=True)
+class Trials:
+    """About `jobs` drawn jobs for one purpose of a seed, or else all the jobs of a log."""
+
+    scenario: Scenario
+    seed: int
+    purpose: Purpose
+    jobs: int
+    log: Log | None = None
+
+    def costs(self, policies: Sequence[Policy], batch: int = 0) -> Floats:
+        """The time-average cost of each policy. Each `batch` number has other drawn jobs."""
+        total: Floats = self.class_costs(policies, batch).sum(axis=1)
+        return total
+
+    def class_costs(self, policies: Sequence[Policy], batch: int = 0) -> Floats:
+        """The same by policy and class."""
+        if self.log is not None:
+            review = build.checked_review_interval(self.scenario, None)
+            tasks = ((policy, self._logged, review) for policy in policies)
+            return np.array(list(workers.run_all(_logged_costs, tasks)))
+        count = -(-self.jobs // _REPLICATION_JOBS)
+        horizon = self.jobs / count / self.scenario.arrival_rate
+        run = Run.of(self.scenario, self.seed, self.purpose, horizon)
+        numbers = range(batch * count, (batch + 1) * count)
+        outcomes = replications.simulate([(policy, run) for policy in policies], numbers, "")
+        return np.array([o.queues["cost"].sum(0) / o.clocks["duration"].sum() for o in outcomes])
+
+    @cached_property
+    def _logged(self) -> build.System:
+        assert self.log is not None
+        return build.logged_system(self.scenario, self.log)[0]
+
+
+def _logged_costs(policy: Policy, system: build.System, review_interval: float) -> Floats:
+    sim = system.lanes(1, np.inf, review_interval)
+    replications.drive(policy, sim)
+    costs: Floats = sim.queues["cost"][0] / (sim.clocks["duration"][0] or 1.0)
+    return costs

@@ -1,0 +1,108 @@
+"""Fixed and accumulated priority, with the best order or slopes for a scenario."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvhc_agents import rules, search
+from tvhc_agents.trials import Trials
+from tvhc_gym import checks, progress
+from tvhc_gym.arrays import Floats
+from tvhc_gym.checks import InputError
+from tvhc_gym.evaluation.policy import IndexPolicy
+from tvhc_gym.scenario import Scenario, typical_age
+from tvhc_gym.seeds import Purpose
+
+_MOST_ENUMERATED = 4
+_GENERATIONS = 25
+
+
+def priority(scenario: Scenario, order: Sequence[str] | None = None) -> IndexPolicy:
+    """The best fixed order of the classes; or give one, as priority=short/long."""
+    if order is None:
+        return rules.fixed_priority(scenario, best_order(scenario))
+    names = scenario.class_names
+    given = checks.items("order", order, len(names), len(names))
+    numbers = [names.index(checks.one_of("class", name, names)) for name in given]
+    if len(set(numbers)) < len(names):
+        raise InputError("order must name each class once")
+    return rules.fixed_priority(scenario, numbers)
+
+
+def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> IndexPolicy:
+    """Accumulated priority, slope × age, with the best slopes; or give them, as accumulated=3/1."""
+    classes = len(scenario.classes)
+    if slopes is None:
+        return rules.accumulated_priority(best_slopes(scenario))
+    given = checks.items("slopes", slopes, classes, classes)
+    return rules.accumulated_priority([checks.positive("a slope", slope) for slope in given])
+
+
+def best_order(scenario: Scenario) -> list[int]:
+    """Try every order of a few classes. With more, swap neighbours for as long as that helps."""
+    classes = len(scenario.classes)
+    if classes > _MOST_ENUMERATED:
+        return _order_by_swaps(scenario)
+    orders = list(itertools.permutations(range(classes)))
+    # Close contenders get a second, longer trial.
+    for jobs, kept in ((200_000, 3), (3_000_000, 1)):
+        if len(orders) > kept:
+            policies = [rules.fixed_priority(scenario, order) for order in orders]
+            costs = Trials(scenario, 0, Purpose.TUNING, jobs).costs(policies)
+            orders = [orders[n] for n in np.argsort(costs, kind="stable")[:kept]]
+    return list(orders[0])
+
+
+def _order_by_swaps(scenario: Scenario) -> list[int]:
+    """A swap of neighbours changes only their own two costs, so one run tests every other pair."""
+    trials = Trials(scenario, 0, Purpose.TUNING, 400_000)
+    order = np.argsort(-_urgencies(scenario), kind="stable")
+    (costs,) = trials.class_costs([rules.fixed_priority(scenario, order.tolist())])
+    idle_rounds, most_rounds = 0, min(4 * len(order), 128)
+    for turn in range(most_rounds):
+        progress.report("Finding the best order", turn / most_rounds)
+        firsts = np.arange(turn % 2, len(order) - 1, 2)
+        swapped = order.copy()
+        swapped[firsts], swapped[firsts + 1] = order[firsts + 1], order[firsts]
+        (tried,) = trials.class_costs([rules.fixed_priority(scenario, swapped.tolist())])
+        saved = costs - tried
+        better = firsts[saved[order[firsts]] + saved[order[firsts + 1]] > 1e-9 * costs.sum()]
+        places = np.concatenate([better, better + 1])
+        order[places] = swapped[places]
+        costs[order[places]] = tried[order[places]]
+        idle_rounds = 0 if len(better) else idle_rounds + 1
+        if idle_rounds == 2:
+            break
+    progress.report("Finding the best order", 1)
+    return [int(number) for number in order]
+
+
+def best_slopes(scenario: Scenario) -> list[float]:
+    """Search from the best of a few guesses, which run from FCFS to nearly fixed priority."""
+    if len(scenario.classes) == 1:
+        return [1.0]
+
+    def policy_at(logs: Floats) -> IndexPolicy:
+        return rules.accumulated_priority(np.exp(logs).tolist())
+
+    places = np.argsort(best_order(scenario)) / (len(scenario.classes) - 1) - 0.5
+    candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * search.BOUND)]
+    trials = Trials(scenario, 0, Purpose.TUNING, 300_000)
+    start = candidates[int(trials.costs([policy_at(logs) for logs in candidates]).argmin())]
+    centres = search.generations(Trials(scenario, 0, Purpose.TUNING, 50_000), policy_at, start, 0.5)
+    found = []
+    for centre, _ in itertools.islice(centres, _GENERATIONS):
+        found.append(centre)
+        progress.report("Finding the best slopes", len(found) / _GENERATIONS)
+    finalists = [start, np.mean(found[-_GENERATIONS // 2 :], axis=0)]
+    costs = Trials(scenario, 0, Purpose.CHECKPOINTS, 1_000_000).costs(
+        list(map(policy_at, finalists))
+    )
+    best = finalists[int(costs.argmin())]
+    return [float(slope) for slope in np.exp(best - best.min())]
+
+
+def _urgencies(scenario: Scenario) -> Floats:
+    age = typical_age(scenario)
+    return np.array([float(rules.whittle_index(c)(age)) for c in scenario.classes])

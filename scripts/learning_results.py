@@ -1,0 +1,128 @@
+"""Train and score everything on the page docs/learning-results.md. It takes about an hour.
+
+Finished runs are kept, so it can be stopped and started again.
+"""
+
+import argparse
+import json
+import shutil
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+import tvhc_agents
+from tvhc_agents.learning import run_folder, training
+from tvhc_agents.learning.recipe import RECIPES
+from tvhc_agents.registry import SHIPPED
+from tvhc_agents.results import percent
+from tvhc_gym import files, load_scenario
+from tvhc_gym.evaluation import workers
+from tvhc_gym.scenario_file import BUILT_IN
+
+OTHER_UNITS = str(Path(__file__).parents[1] / "docs/examples/api-tiers.toml")
+PAPERS = ("one-deadline", "two-deadlines", "polynomial", "three-class")
+SEEDED = ("sla-tiers", "two-deadlines")
+LEFT_OUT: list[dict[str, Any]] = [
+    {},
+    {"cancel_luck": False},
+    {"average_cost": False},
+    {"expected_reward": False},
+    {"skip_forced_steps": False},
+    {"backlog_power": 0.0},
+    {"sharpening": 1.0},
+]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One training run. `changes` are to the algorithm's recipe."""
+
+    scenario: str
+    algo: str
+    seed: int = 0
+    start: str = "whittle"
+    observation: str = "ages"
+    steps: int | None = None
+    changes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """Its folder."""
+        parts = [Path(self.scenario).stem, self.algo, self.start, self.observation, self.steps]
+        return "_".join([*(str(part) for part in parts if part), *self.changes, f"seed{self.seed}"])
+
+
+def experiments() -> list[Experiment]:
+    """The runs that the package ships come first."""
+    found = [Experiment(name, algo) for name in reversed(BUILT_IN) for algo in ("ppo", "index")]
+    found += [Experiment(name, "ppo", start="scratch") for name in (*PAPERS, "sla-tiers")]
+    found += [Experiment("lookahead", algo, observation="queues") for algo in ("index", "ppo")]
+    found += [Experiment("sla-tiers", algo, observation="queues") for algo in ("index", "ppo")]
+    found += [Experiment(OTHER_UNITS, algo) for algo in ("ppo", "index")]
+    for name in SEEDED:
+        found += [Experiment(name, algo, seed) for algo in ("ppo", "index") for seed in (1, 2)]
+        found += [Experiment(name, algo, seed) for algo in ("dqn", "a2c") for seed in (0, 1, 2)]
+        found += [Experiment(name, algo, start="scratch") for algo in ("dqn", "a2c")]
+        found += [Experiment(name, "stock")]
+    found += [Experiment("two-deadlines", "ppo", seed, "scratch") for seed in (1, 2)]
+    return found + [Experiment("crowd", "ppo", steps=3_000_000, changes=each) for each in LEFT_OUT]
+
+
+def measure(experiment: Experiment, folder: Path) -> dict[str, Any]:
+    """Train, then score on jobs that neither training nor the choice of checkpoint has seen."""
+    scenario, began = load_scenario(experiment.scenario), time.process_time()
+    if experiment.algo == "stock":
+        from stable_baselines3 import PPO
+
+        environment = gymnasium.make("TVHC-v0", scenario=scenario)
+        agent: Any = PPO("MlpPolicy", environment, seed=experiment.seed).learn(50_000)
+        length: dict[str, Any] = {"replications": 256, "horizon": 10_000}
+    else:
+        chosen = {
+            key: getattr(experiment, key)
+            for key in ("algo", "seed", "start", "observation", "steps")
+        }
+        recipe = (
+            replace(RECIPES[experiment.algo], **experiment.changes) if experiment.changes else None
+        )
+        training.run(scenario, folder, chosen, overwrite=True, recipe=recipe)
+        agent, length = folder, {"replications": 64}
+    seconds = time.process_time() - began
+    row = tvhc_agents.compare(scenario, {"agent": agent}, seed=1, **length)["agent"]
+    return {"seconds": seconds, **row.model_dump(exclude={"classes"})}
+
+
+def main() -> None:
+    """Run what is missing, and print one table of everything."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("runs/learning"))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--only", default="", help="runs whose names contain this")
+    parser.add_argument("--ship", action="store_true", help="remake trained-ppo and trained-index")
+    options = parser.parse_args()
+    print("| run | cost against Whittle | core-seconds | kept |\n| --- | --- | --- | --- |")
+    for experiment in experiments()[: 2 * len(BUILT_IN) if options.ship else None]:
+        folder = options.out / experiment.name
+        if options.only not in experiment.name:
+            continue
+        if not (score := folder / "score.json").exists():
+            with workers.using(options.workers):
+                files.write_text(score, files.to_json(measure(experiment, folder)))
+        row = json.loads(score.read_text(encoding="utf-8"))
+        gap = percent(row["vs_whittle"], row["vs_whittle_ci95"])
+        print(
+            f"| {experiment.name} | {gap} | {row['seconds']:.0f} | {row['description']} |",
+            flush=True,
+        )
+        if options.ship:
+            target = files.writable_folder(SHIPPED / experiment.algo / experiment.scenario)
+            for name in (run_folder.RECORD, run_folder.SCENARIO, run_folder.NETWORK):
+                if (folder / name).exists():
+                    shutil.copy(folder / name, target)
+
+
+if __name__ == "__main__":
+    main()
