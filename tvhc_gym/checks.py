@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -84,6 +85,11 @@ def text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text, not {reprlib.repr(value)}")
     return value
+
+
+def printable(words: str) -> str:
+    """A user's text on one line, with control characters spelt out so that no terminal obeys them."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in words)
 
 
 def items(name: str, value: object, most: int, least: int = 1) -> tuple[Any, ...]:

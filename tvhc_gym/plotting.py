@@ -12,6 +12,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from tvhc_gym import files
+from tvhc_gym.checks import printable
 
 # Okabe and Ito's palette for colour-blind readers.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -47,11 +48,16 @@ def line_style(number: int, markers: bool = True) -> dict[str, Any]:
 
 def label(text: str, most: int = 40) -> str:
     """A user's text, fit for a picture. A character that no font here has is spelt as U+XXXX."""
-    text = " ".join(text.split())
+    text = printable(text)
     text = text if len(text) <= most else f"…{text[1 - most :]}"
-    drawn = (c if ord(c) < 127 or ord(c) in _glyphs() else f"‹U+{ord(c):04X}›" for c in text)
+    drawn = (c if ord(c) in _glyphs(family_for(c)) else f"‹U+{ord(c):04X}›" for c in text)
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
     return (" " if text.startswith("_") else "") + "".join(drawn)
+
+
+def family_for(text: str) -> str:
+    """The first font that has the most of these characters."""
+    return max(_families(), key=lambda family: sum(ord(c) in _glyphs(family) for c in text))
 
 
 @contextmanager
@@ -82,6 +88,6 @@ def _families() -> list[str]:
 
 
 @cache
-def _glyphs() -> set[int]:
-    paths = (font_manager.findfont(font_manager.FontProperties(family=[f])) for f in _families())
-    return {code for path in paths for code in font_manager.get_font(path).get_charmap()}
+def _glyphs(family: str) -> set[int]:
+    path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+    return set(font_manager.get_font(path).get_charmap())

@@ -50,15 +50,15 @@ class Size:
             )
 
 
-def empirical(sizes: Floats) -> Size:
+def empirical(sizes: Floats, most: int = limits.SIZE_VALUES) -> Size:
     """The distribution of observed `sizes`.
 
-    Past `limits.SIZE_VALUES` it keeps the means of that many equally likely bands.
+    Past `most` sizes it keeps the means of that many equally likely bands.
     """
-    if len(sizes) <= limits.SIZE_VALUES:
+    if len(sizes) <= most:
         return Size("empirical", values=np.sort(sizes).tolist())
     running = np.concatenate([[0.0], np.cumsum(np.sort(sizes))])
-    edges = np.linspace(0, len(sizes), limits.SIZE_VALUES + 1)
+    edges = np.linspace(0, len(sizes), most + 1)
     bands = np.diff(np.interp(edges, np.arange(len(running)), running)) / edges[1]
     return Size("empirical", values=bands.tolist())
 

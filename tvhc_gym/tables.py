@@ -1,12 +1,11 @@
 """Write tables as CSV files in which users' text stays text."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from tvhc_gym import files
-
-CSV_ENCODING = "utf-8"
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -22,13 +21,19 @@ def unescaped(text: str) -> str:
     return text[1:] if text.startswith("'") and plain(text[1:]) == text else text
 
 
-def write_csv(path: files.PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Write rows, whole or not at all. A key that a row lacks leaves an empty cell."""
-    columns = list(dict.fromkeys(key for row in rows for key in row))
+@contextmanager
+def csv_writer(path: files.PathLike) -> Iterator[Any]:
+    """A writer to a file that appears whole or not at all."""
     with (
         files.written_whole(path) as partial,
-        partial.open("w", encoding=CSV_ENCODING, newline="") as file,
+        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
-        writer = csv.writer(file)
+        yield csv.writer(file)
+
+
+def write_csv(path: files.PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write rows of any values. A key that a row lacks leaves an empty cell."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    with csv_writer(path) as writer:
         writer.writerow(map(plain, columns))
         writer.writerows([plain(row.get(column)) for column in columns] for row in rows)

@@ -63,7 +63,9 @@ def compare(
     for run in runs:
         run.check_length(replications)
     with using(workers):
-        rows = [row for run in runs for row in _score(run, chosen, replications, precision, budget)]
+        rows = [
+            row for run in runs for row in score(run, chosen, replications, precision, budget)[0]
+        ]
     settings = {
         "agents": list(chosen),
         "loads": [run.scenario.load for run in runs],
@@ -78,9 +80,14 @@ def compare(
     return Results(command="compare", results=rows, settings=settings, scenarios=[to_table(base)])
 
 
-def _score(
-    run: Run, chosen: Mapping[str, Any], replications: int, precision: float | None, budget: float
-) -> list[Row]:
+def score(
+    run: Run,
+    chosen: Mapping[str, Any],
+    replications: int,
+    precision: float | None = None,
+    budget: float = BUDGET,
+) -> tuple[list[Row], dict[str, Outcome]]:
+    """The rows of one load, and the outcomes behind them."""
     agents = {label: registry.runnable(agent, run.scenario) for label, agent in chosen.items()}
     run.check_length(replications, agents.values())
     planned = [(agent, run) for agent in agents.values()] + (
@@ -90,9 +97,10 @@ def _score(
     outcomes = cells.simulate(planned, range(replications), task)
     while True:
         known = controls.from_outcome(run.scenario, outcomes[-1]) if precision else None
-        rows = scoring.rows(run, agents, dict(zip(agents, outcomes, strict=False)), known)
+        by_label = dict(zip(agents, outcomes, strict=False))
+        rows = scoring.rows(run, agents, by_label, known)
         if precision is None:
-            return rows
+            return rows, by_label
         excess = [_excess(row, precision) for row in rows]
         affordable = min(int(budget * replications / rows[0].jobs), limits.REPLICATIONS)
         if max(excess) <= 1 or replications >= affordable:
@@ -105,7 +113,7 @@ def _score(
     for row in (row for row, over in zip(rows, excess, strict=True) if over > 1):
         short = f"the budget ran out before the intervals were within {precision:.2%}"
         row.warning = f"{short}; {row.warning}" if row.warning else short
-    return rows
+    return rows, by_label
 
 
 def _excess(row: Row, precision: float) -> float:

@@ -83,7 +83,7 @@ class Results(BaseModel):
         """Write results.json, which `load_results` reads, and results.csv and classes.csv."""
         tables.write_csv(Path(folder, "results.csv"), self._flat(by_class=False))
         tables.write_csv(Path(folder, "classes.csv"), self._flat(by_class=True))
-        files.write_text(Path(folder, FILE), self._json())
+        files.write_text(Path(folder, FILE), files.to_json(self._plain()))
 
     def __repr__(self) -> str:
         return self._shown().to_string(index=False)
@@ -101,8 +101,10 @@ class Results(BaseModel):
         notes = [row.warning or "" for row in self.results]
         return rows.assign(warning=notes) if any(notes) else rows
 
-    def _json(self) -> str:
-        return files.to_json(self.model_dump(exclude={"results"}) | {"results": self._rows()})
+    def _plain(self) -> dict[str, Any]:
+        return {"format": self.format, "results": self._rows()} | self.model_dump(
+            exclude={"results"}
+        )
 
     def _rows(self) -> list[dict[str, Any]]:
         return [row.model_dump(exclude_unset=True) for row in self.results]

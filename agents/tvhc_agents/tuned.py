@@ -1,7 +1,7 @@
 """Fixed and accumulated priority, with the best order or slopes for a scenario."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -39,24 +39,32 @@ def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> In
     return rules.accumulated_priority([checks.positive("a slope", slope) for slope in given])
 
 
-def best_order(scenario: Scenario) -> list[int]:
+def with_effort(effort: float) -> dict[str, Callable[[Scenario], IndexPolicy]]:
+    """Both agents, tuned on this fraction of the usual number of jobs."""
+    return {
+        "priority": lambda scenario: rules.fixed_priority(scenario, best_order(scenario, effort)),
+        "accumulated": lambda scenario: rules.accumulated_priority(best_slopes(scenario, effort)),
+    }
+
+
+def best_order(scenario: Scenario, effort: float = 1.0) -> list[int]:
     """Try every order of a few classes. With more, swap neighbours for as long as that helps."""
     classes = len(scenario.classes)
     if classes > _MOST_ENUMERATED:
-        return _order_by_swaps(scenario)
+        return _order_by_swaps(scenario, effort)
     orders = list(itertools.permutations(range(classes)))
     # Close contenders get a second, longer trial.
     for jobs, kept in ((200_000, 3), (3_000_000, 1)):
         if len(orders) > kept:
             policies = [rules.fixed_priority(scenario, order) for order in orders]
-            costs = Trials(scenario, 0, Purpose.TUNING, jobs).costs(policies)
+            costs = _trials(scenario, jobs * effort).costs(policies)
             orders = [orders[n] for n in np.argsort(costs, kind="stable")[:kept]]
     return list(orders[0])
 
 
-def _order_by_swaps(scenario: Scenario) -> list[int]:
+def _order_by_swaps(scenario: Scenario, effort: float) -> list[int]:
     """A swap of neighbours changes only their own two costs, so one run tests every other pair."""
-    trials = Trials(scenario, 0, Purpose.TUNING, 400_000)
+    trials = _trials(scenario, 400_000 * effort)
     order = np.argsort(-_urgencies(scenario), kind="stable")
     (costs,) = trials.class_costs([rules.fixed_priority(scenario, order.tolist())])
     idle_rounds, most_rounds = 0, min(4 * len(order), 128)
@@ -78,7 +86,7 @@ def _order_by_swaps(scenario: Scenario) -> list[int]:
     return [int(number) for number in order]
 
 
-def best_slopes(scenario: Scenario) -> list[float]:
+def best_slopes(scenario: Scenario, effort: float = 1.0) -> list[float]:
     """Search from the best of a few guesses, which run from FCFS to nearly fixed priority."""
     if len(scenario.classes) == 1:
         return [1.0]
@@ -86,21 +94,26 @@ def best_slopes(scenario: Scenario) -> list[float]:
     def policy_at(logs: Floats) -> IndexPolicy:
         return rules.accumulated_priority(np.exp(logs).tolist())
 
-    places = np.argsort(best_order(scenario)) / (len(scenario.classes) - 1) - 0.5
+    places = np.argsort(best_order(scenario, effort / 4)) / (len(scenario.classes) - 1) - 0.5
     candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * search.BOUND)]
-    trials = Trials(scenario, 0, Purpose.TUNING, 300_000)
+    trials = _trials(scenario, 300_000 * effort)
     start = candidates[int(trials.costs([policy_at(logs) for logs in candidates]).argmin())]
-    centres = search.generations(Trials(scenario, 0, Purpose.TUNING, 50_000), policy_at, start, 0.5)
-    found = []
-    for centre, _ in itertools.islice(centres, _GENERATIONS):
+    centres = search.generations(_trials(scenario, 50_000 * effort), policy_at, start, 0.5)
+    found, generations = [], round(_GENERATIONS * effort**0.5)
+    for centre, _ in itertools.islice(centres, generations):
         found.append(centre)
-        progress.report("Finding the best slopes", len(found) / _GENERATIONS)
-    finalists = [start, np.mean(found[-_GENERATIONS // 2 :], axis=0)]
-    costs = Trials(scenario, 0, Purpose.CHECKPOINTS, 1_000_000).costs(
+        progress.report("Finding the best slopes", len(found) / generations)
+    finalists = [start, np.mean(found[generations // 2 :], axis=0)]
+    costs = _trials(scenario, 1_000_000 * effort, Purpose.CHECKPOINTS).costs(
         list(map(policy_at, finalists))
     )
     best = finalists[int(costs.argmin())]
     return [float(slope) for slope in np.exp(best - best.min())]
+
+
+def _trials(scenario: Scenario, jobs: float, purpose: Purpose = Purpose.TUNING) -> Trials:
+    """The seed is fixed, so that a name always means the same agent."""
+    return Trials(scenario, 0, purpose, int(jobs))
 
 
 def _urgencies(scenario: Scenario) -> Floats:

@@ -1,0 +1,5 @@
+"""The `tvhc` command: parse, call, print, plot. Its commands and flags are public; its code is not."""
+
+from tvhc_cli.app import main
+
+__all__ = ["main"]

@@ -75,6 +75,7 @@ class Settings:
     def lanes(self, count: int) -> Sim:
         """Lanes that still need a seed and a restart."""
         sim = self.system.lanes(count, self.horizon, self.review_interval)
+        sim.queues["arrival"] = np.inf
         sim.clocks["skip_forced"] = self.skip_forced_steps
         sim.clocks["log_slack"] = max(self.span - self.horizon, 0.0)
         return sim

@@ -26,6 +26,7 @@ REPLICATION_JOBS = 200_000
 _EVENTS = 2**16
 """In one compiled call, between which Python can be interrupted."""
 
+_OUTSIDE_TASK = "Running an agent in Python"
 _LANES = 256
 """Replications that an outside agent is asked about at once."""
 
@@ -111,6 +112,8 @@ def simulate(
         else:
             batches = (replications[n : n + _LANES] for n in range(0, len(replications), _LANES))
             yield Outcome.join(_replicate(agent, run, batch) for batch in batches)
+    if task:
+        progress.report(task, 1)
 
 
 def drive(agent: Agent, sim: Sim, departures: int = 0) -> Tally:
@@ -125,6 +128,7 @@ def drive(agent: Agent, sim: Sim, departures: int = 0) -> Tally:
             agent._advance(sim, tally, max(_EVENTS // classes, 256))
     else:
         _drive_outside(agent, sim, tally)
+        progress.report(_OUTSIDE_TASK, 1)
     if not np.isfinite(sim.queues["cost"]).all():
         raise InputError(build.OVERFLOW)
     return tally
@@ -140,7 +144,7 @@ def _drive_outside(agent: OutsideAgent, sim: Sim, tally: Tally) -> None:
         if (rounds := rounds + 1) % 256 == 0 and not sim.clocks["from_log"][0]:
             clocks = sim.clocks
             done = np.mean((clocks["origin"] + clocks["now"]) / clocks["episode_length"])
-            progress.report("Running an agent in Python", float(done))
+            progress.report(_OUTSIDE_TASK, min(float(done), 0.99))
 
 
 def _replicate(agent: Agent, run: Run, replications: range) -> Outcome:

@@ -6,8 +6,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from tvhc_agents.learning.training import require
 from tvhc_gym.checks import InputError
+from tvhc_gym.extras import require
 
 _BY_POLICY = {
     "sb3_contrib.common.maskable": ("sb3_contrib", "MaskablePPO"),

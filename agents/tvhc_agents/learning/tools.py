@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv
 from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.extras import require
 from tvhc_gym.files import PathLike
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
@@ -83,7 +84,7 @@ def make_sb3_env(num_envs: int, *, average_cost: bool = False, **arguments: Any)
 
     It takes the arguments of `TVHC-v0`. `average_cost=True` does what `AverageCost` does.
     """
-    training.require("stable_baselines3", "make_sb3_env")
+    require("stable_baselines3", "make_sb3_env")
     from tvhc_agents.learning.sb3_env import SB3Env
 
     envs = TVHCVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)

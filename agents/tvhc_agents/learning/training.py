@@ -1,6 +1,5 @@
 """Start or resume a training run."""
 
-import importlib.util
 from pathlib import Path
 
 from tvhc_agents.learning import index_search, run_folder
@@ -9,6 +8,7 @@ from tvhc_agents.learning.recipe import INDEX_STEPS, RECIPES, Recipe
 from tvhc_agents.learning.run_folder import LogUse, Record, Settings
 from tvhc_gym import checks, files, limits, stored
 from tvhc_gym.checks import InputError
+from tvhc_gym.extras import require
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import save_scenario
@@ -16,15 +16,6 @@ from tvhc_gym.sim.observing import ROWS
 
 ALGORITHMS = (*RECIPES, "index")
 SPLIT = 0.7
-
-
-def require(package: str, purpose: str) -> None:
-    """Say what to install, if a package of the `train` extra is missing."""
-    if importlib.util.find_spec(package) is None:
-        raise InputError(
-            f"{purpose} needs {package}, from the extra 'train': run pip install \".[train]\" in "
-            'the project\'s folder, or pip install "tvhc-gym[train] @ git+URL" with its address'
-        )
 
 
 def run(

@@ -1,0 +1,61 @@
+"""tvhc compare"""
+
+from typing import Annotated
+
+from typer import Option
+
+from tvhc_cli import console, options
+
+
+def compare(
+    scenario: options.Scenario,
+    agents: options.Agents = options.DEFAULT_AGENTS,
+    load: Annotated[str | None, Option(metavar="L[,L…]", help="[default: the scenario's]")] = None,
+    horizon: Annotated[
+        float | None, Option(help="Simulated time per replication. [default: 200,000 jobs' worth]")
+    ] = None,
+    replications: int = 32,
+    seed: options.Seed = 0,
+    precision: Annotated[
+        float | None, Option(help="Run until the intervals are within this fraction, such as 0.01.")
+    ] = None,
+    budget: Annotated[
+        float, Option(help="The most jobs for --precision, per agent and load.")
+    ] = 1e9,
+    review_interval: options.ReviewInterval = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compare agents with the Whittle rule on the same jobs."""
+    import tvhc_agents
+    from tvhc_cli import reports, running
+    from tvhc_gym import load_scenario
+
+    loads = options.loads(load)
+    chosen = load_scenario(scenario, loads[0] if loads else None)
+    with running.sweeping(out, workers, scheduler):
+        results = tvhc_agents.compare(
+            chosen,
+            options.names(agents),
+            load=loads,
+            horizon=horizon,
+            replications=replications,
+            seed=seed,
+            review_interval=review_interval,
+            precision=precision,
+            budget=budget,
+        )
+        jobs = max(row.jobs for row in results.results)
+        reports.show(
+            results, f"{chosen.name}: long-run cost over {jobs:,} jobs, with 95% intervals", as_json
+        )
+        if out:
+            from tvhc_cli.figures import comparison
+
+            results.save(out)
+            comparison.draw(results, out / "comparison.png")
+            console.note(
+                f"Wrote results.json, results.csv, classes.csv and comparison.png in {out}"
+            )

@@ -1,0 +1,56 @@
+"""tvhc fit"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tvhc_cli import console, options
+
+
+@options.reads_a_log
+def fit(
+    log: options.LogFile,
+    out: Annotated[Path, Option(metavar="SCENARIO.toml", help="A picture is written beside it.")],
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the scenario file.")] = False,
+    *,
+    log_options: dict[str, Any],
+) -> None:
+    """Write a scenario file from a log, and say where the log departs from the model."""
+    import tomllib
+
+    from tvhc_cli.figures import logs
+    from tvhc_gym import InputError, checks, files, read_log, scenario_file
+    from tvhc_gym.logs import diagnosis, fitting
+
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"--out must name a .toml file, not {out}")
+    if out.exists() and not overwrite:
+        raise InputError(
+            f"{out} exists, and may hold your costs; choose another --out or --overwrite"
+        )
+    jobs = read_log(log, **log_options)
+    classes = fitting.fit(jobs)
+    findings = diagnosis.findings(jobs, classes)
+    text = fitting.scenario_text(jobs, classes, findings, log_options.get("unit", "s"))
+    with checks.located(f"{log}: its fit is not a usable scenario"):
+        scenario_file.from_table(tomllib.loads(text))
+    files.write_text(out, text)
+    logs.draw_fit(jobs, classes, out.with_suffix(".png"))
+    rows = [
+        {
+            "class": c.name,
+            "jobs": f"{c.jobs:,}",
+            "arrival rate": f"{c.arrival_rate:.4g}",
+            "mean size": f"{1 / c.service_rate:.4g}",
+            "cv": f"{c.cv:.3g}",
+            "load": f"{c.load:.3g}",
+            "sizes": c.size.kind,
+        }
+        for c in classes
+    ]
+    console.table(rows, f"{log}: load {sum(c.load for c in classes):.3g}", left=["sizes"])
+    console.say("Where the log departs from the model:" if findings else "The log fits the model.")
+    for finding in findings:
+        console.say(f"- {finding}")
+    console.note(f"Wrote {out} and {out.with_suffix('.png')}. Now put your own costs in the first.")

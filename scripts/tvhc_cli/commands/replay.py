@@ -1,0 +1,60 @@
+"""tvhc replay"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tvhc_cli import console, options
+
+
+@options.reads_a_log
+def replay(
+    scenario: options.Scenario,
+    log: options.LogFile,
+    agents: options.Agents = options.DEFAULT_AGENTS,
+    after: Annotated[
+        float, Option(help="Skip this first fraction of the log, such as train's --split.")
+    ] = 0.0,
+    review_interval: options.ReviewInterval = None,
+    jobs_out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each job with its departure times.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    *,
+    log_options: dict[str, Any],
+) -> None:
+    """Run agents on a log's own arrivals and sizes."""
+    from contextlib import ExitStack
+
+    from tvhc_agents import replaying
+    from tvhc_cli import reports
+    from tvhc_cli.jobs import JobRecord
+    from tvhc_gym import InputError, checks, files, load_scenario, read_log
+
+    chosen = load_scenario(scenario)
+    if jobs_out and jobs_out.exists() and log.exists() and jobs_out.samefile(log):
+        raise InputError(f"--jobs-out would overwrite the log {log}")
+    jobs = read_log(log, class_names=chosen.class_names, **log_options)
+    jobs = jobs.part(after, 1) if checks.number("--after", after, high=0.999) else jobs
+    for folder in filter(None, (out, jobs_out and jobs_out.parent)):
+        files.writable_folder(folder)
+    with ExitStack() as stack:
+        record = JobRecord(chosen, jobs, stack if jobs_out else None, backlogs=out is not None)
+        results = replaying.run(chosen, jobs, options.names(agents), review_interval, record.add)
+        results.settings |= {"after": after, **log_options}
+        reports.show(
+            results, f"{chosen.name}: total cost of the {len(jobs):,} jobs of {log}", as_json
+        )
+        if jobs_out:
+            record.write(jobs_out)
+    if not as_json and len(results.results) > 1:
+        cheapest = min(results.results, key=lambda row: row.total_cost or 0)
+        console.say(f"Cheapest on this log: {cheapest.agent}")
+    if out:
+        from tvhc_cli.figures import logs
+
+        results.save(out)
+        logs.draw_replay(results, record.times, record.backlogs, out / "backlog.png")
+        console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

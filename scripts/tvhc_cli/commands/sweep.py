@@ -1,0 +1,43 @@
+"""tvhc sweep"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tvhc_cli import console, options
+
+
+def sweep(
+    scenarios: Annotated[int, Option(help="How many random scenarios.")] = 100,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write JSON and CSV here.")] = None,
+) -> None:
+    """Count how often each baseline beats the Whittle rule on random scenarios."""
+    from tvhc_agents.results import percent
+    from tvhc_agents.studies import sweep as study
+    from tvhc_cli import running
+    from tvhc_gym import tables
+
+    with running.sweeping(out, workers, scheduler):
+        results = study.sweep(scenarios, seed)
+        tally = study.tally(results)
+        if out:
+            results.save(out)
+            tables.write_csv(out / "wins.csv", tally)
+            console.note(f"Wrote results.json, results.csv, classes.csv and wins.csv in {out}")
+    rows = [
+        {
+            key.replace("_", " "): str(v) if isinstance(v, int | str) else percent(v)
+            for key, v in row.items()
+        }
+        for row in tally
+    ]
+    console.table(rows, f"Against Whittle on {scenarios} random scenarios")
+    console.say(f"A win or a loss has its whole paired 95% interval beyond {study.LEAST_GAIN:.1%}.")
+    if doubted := {row.scenario for row in results.results if row.warning}:
+        console.warn(
+            f"in {len(doubted)} scenarios some interval is in doubt; see the column 'warning'"
+        )

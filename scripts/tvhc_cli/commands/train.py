@@ -1,0 +1,76 @@
+"""tvhc train"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tvhc_cli import console, options
+
+
+@options.reads_a_log
+def train(
+    scenario: options.Scenario,
+    out: Annotated[Path, Option(metavar="DIR", help="The run folder.")],
+    algo: Annotated[str | None, Option(help="ppo, dqn, a2c or index. [default: ppo]")] = None,
+    start: Annotated[str | None, Option(help="whittle or scratch. [default: whittle]")] = None,
+    observation: Annotated[str | None, Option(help="ages or queues. [default: ages]")] = None,
+    load: options.Load = None,
+    steps: Annotated[
+        int | None, Option(help="In all; for index, simulated jobs. [default: a minute or two]")
+    ] = None,
+    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
+    tensorboard: Annotated[bool, Option("--tensorboard", help="Log to DIR/tensorboard.")] = False,
+    workers: options.Workers = None,
+    log: Annotated[Path | None, Option(metavar="LOG.csv", help="Train on this log's jobs.")] = None,
+    split: Annotated[
+        float | None, Option(help="Train on this first fraction of the log. [default: 0.7]")
+    ] = None,
+    *,
+    log_options: dict[str, Any],
+) -> None:
+    """Train an agent into a run folder, which other commands take as an agent."""
+    import tvhc_agents
+    from tvhc_agents.learning import run_folder
+    from tvhc_agents.results import percent
+    from tvhc_cli import reports
+    from tvhc_gym import InputError, load_scenario, read_log
+    from tvhc_gym.evaluation.workers import using
+
+    if log_options and log is None:
+        raise InputError(f"--{next(iter(log_options)).replace('_', '-')} needs --log")
+    chosen = load_scenario(scenario, load)
+    jobs = None if log is None else read_log(log, class_names=chosen.class_names, **log_options)
+    with using(workers):
+        agent = tvhc_agents.train(
+            chosen,
+            out,
+            algo=algo,
+            start=start,
+            observation=observation,
+            steps=steps,
+            seed=seed,
+            log=jobs,
+            split=split,
+            resume=resume,
+            overwrite=overwrite,
+            tensorboard=tensorboard,
+        )
+    record, _ = run_folder.read(out)
+    console.say(f"{out}: {agent.description}")
+    if record.rule:
+        console.say(record.rule.describe(chosen))
+    if jobs and record.settings.log and (seen := record.settings.log.split) < 1:
+        results = tvhc_agents.replay(
+            chosen, jobs.part(seen, 1), {"whittle": "whittle", "trained": agent}
+        )
+        reports.show(
+            results, f"\nThe last {1 - seen:.0%} of the log, which training never saw", False
+        )
+    elif record.best:
+        console.say(
+            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it. For a fair "
+            f"score, run:\n  tvhc compare {scenario} --load {chosen.load:g} --agents {out}"
+        )

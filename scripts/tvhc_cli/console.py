@@ -1,0 +1,119 @@
+"""Tables on standard output; progress, warnings and errors on standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_QUIET_SECONDS = 5.0
+"""Between lines of progress where there is no terminal to draw bars in."""
+
+
+def note(message: str) -> None:
+    """Say something that is not a result."""
+    errors.print(_plain(message))
+
+
+def warn(message: str) -> None:
+    """Say that a result needs care."""
+    note(f"warning: {message}")
+
+
+def say(message: str) -> None:
+    """Print a result."""
+    print(_plain(message))
+
+
+def table(rows: Sequence[Mapping[str, str]], title: str = "", left: Sequence[str] = ()) -> None:
+    """Print rows of text. Columns are aligned right, but for those named in `left`."""
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column in columns:
+        textual = column in ("agent", "class", "scenario", *left)
+        shown.add_column(Text(column), justify="left" if textual else "right", overflow="fold")
+    for row in rows:
+        shown.add_row(*(Text(_plain(row.get(column, ""))) for column in columns))
+    if title:
+        say(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(shown)
+    print()
+
+
+def print_json(data: Any) -> None:
+    """One object, in ASCII so that it survives any pipe."""
+    print(json.dumps(data, indent=1, allow_nan=False))
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show the progress reports made inside."""
+    from tvhc_gym import progress
+
+    display = _Bars() if errors.is_terminal else _Lines()
+    try:
+        with progress.listening(display.report):
+            yield
+    finally:
+        display.close()
+
+
+def _plain(text: str) -> str:
+    from tvhc_gym.checks import printable
+
+    return "\n".join(map(printable, text.split("\n")))
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._last = time.monotonic() - _QUIET_SECONDS + 1
+
+    def report(self, task: str, fraction: float) -> None:
+        if time.monotonic() - self._last >= _QUIET_SECONDS:
+            self._last = time.monotonic()
+            note(f"{task}: {fraction:.0%}")
+
+    def close(self) -> None:
+        pass
+
+
+class _Bars:
+    """A bar for each unfinished task. With none left the display stops, and tables can print."""
+
+    def __init__(self) -> None:
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+        )
+        self._bars = Progress(
+            *columns, TimeRemainingColumn(), console=errors, transient=True, redirect_stdout=False
+        )
+        self._tasks: dict[str, TaskID] = {}
+
+    def report(self, task: str, fraction: float) -> None:
+        if task not in self._tasks:
+            self._tasks[task] = self._bars.add_task(_plain(task), total=1)
+        self._bars.update(self._tasks[task], completed=fraction)
+        if fraction >= 1:
+            self._bars.remove_task(self._tasks.pop(task))
+        (self._bars.start if self._tasks else self._bars.stop)()
+
+    def close(self) -> None:
+        self._bars.stop()

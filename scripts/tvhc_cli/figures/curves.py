@@ -1,0 +1,49 @@
+"""A scenario's costs and indices against age."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tvhc_agents import rules
+from tvhc_gym import JobClass, Scenario, plotting
+from tvhc_gym.arrays import Floats
+from tvhc_gym.scenario import typical_age
+
+MOST_NAMED = 10
+
+
+def age_range(scenario: Scenario) -> float:
+    """An age that shows the deadlines and the usual backlogs."""
+    usual = 5 * typical_age(scenario)
+    bends = (age for c in scenario.classes for age in c.cost._curve.starts if age < 100 * usual)
+    growth = max(c.cost._growth for c in scenario.classes)
+    return min(max(usual, 1.5 * max(bends)), 30 / growth if growth else np.inf)
+
+
+def draw_costs(axes: Axes, scenario: Scenario) -> None:
+    """c(age) for each class."""
+    _draw(axes, scenario, lambda job_class, ages: job_class.cost(ages))
+    axes.set(title="Holding costs", ylabel="cost rate")
+    if len(scenario.classes) <= MOST_NAMED:
+        axes.legend()
+
+
+def draw_indices(axes: Axes, scenario: Scenario) -> None:
+    """Whittle's index for each class, on a logarithmic scale."""
+    top = _draw(axes, scenario, lambda job_class, ages: rules.whittle_index(job_class)(ages))
+    axes.set(title="Whittle indices", ylabel="index")
+    if top > 0:
+        lowest = min(np.min(line.get_ydata()) for line in axes.lines)
+        axes.set(yscale="log", ylim=(max(lowest / 2, top / 1e4), 2 * top))
+
+
+def _draw(axes: Axes, scenario: Scenario, curve: Callable[[JobClass, Floats], Floats]) -> float:
+    ages = np.linspace(0, age_range(scenario), 800)
+    values = [curve(job_class, ages) for job_class in scenario.classes]
+    for number, name in enumerate(scenario.class_names):
+        axes.plot(
+            ages, values[number], label=plotting.label(name), **plotting.line_style(number, False)
+        )
+    axes.set_xlabel("age")
+    return float(np.max(values))

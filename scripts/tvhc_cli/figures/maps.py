@@ -1,0 +1,98 @@
+"""Which of two classes an agent serves at each pair of oldest ages, when no other class waits."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from tvhc_agents import rules
+from tvhc_cli.figures import curves
+from tvhc_gym import Scenario, plotting
+from tvhc_gym.arrays import Bools, Floats
+from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.evaluation.replications import Agent
+from tvhc_gym.sim.observing import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
+
+Pair = tuple[int, int]
+
+_SHADES = ("#FDF0D5", "#8DBBDD")
+_COLUMNS = 3
+
+
+def draw_explanation(
+    scenario: Scenario, agents: Mapping[str, Agent], pair: Pair, path: Path
+) -> None:
+    """Costs and indices, then a map for each agent."""
+    mapped = list(agents.items()) if len(scenario.classes) > 1 else []
+    columns = min(max(len(mapped), 2), _COLUMNS)
+    rows = -(-len(mapped) // columns)
+    with plotting.figure([path], 4.4 * columns, 3.8 + 4 * rows) as figure:
+        figure.suptitle(f"{plotting.label(scenario.name)} at load {scenario.load:g}")
+        bands = figure.subfigures(1 + rows, 1, squeeze=False)[:, 0]
+        costs, indices = bands[0].subplots(1, 2)
+        curves.draw_costs(costs, scenario)
+        curves.draw_indices(indices, scenario)
+        panels = [axes for band in bands[1:] for axes in band.subplots(1, columns)]
+        for axes, (label, agent) in zip(panels, mapped, strict=False):
+            _draw_map(axes, scenario, agent, pair, curves.age_range(scenario))
+            typical = ", with typical queues" if agent.observation == "queues" else ""
+            axes.set_title(plotting.label(label) + typical)
+        for axes in panels[len(mapped) :]:
+            axes.set_visible(False)
+
+
+def draw_optimum(scenario: Scenario, optimal: Policy, path: Path) -> None:
+    """The optimal switching curve beside Whittle's, for each pair of classes."""
+    pairs = list(itertools.combinations(range(len(scenario.classes)), 2))
+    with plotting.figure([path], max(4.6 * len(pairs), 5.5), 5.2) as figure:
+        figure.suptitle(
+            f"The optimal policy on {plotting.label(scenario.name)} at load {scenario.load:g}"
+        )
+        if not pairs:
+            figure.text(0.5, 0.5, "With one class there is nothing to choose.", ha="center")
+            return
+        for axes, pair in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
+            _draw_map(axes, scenario, optimal, pair, curves.age_range(scenario))
+
+
+def _draw_map(axes: Axes, scenario: Scenario, agent: Agent, pair: Pair, reach: float) -> None:
+    points = 400 if len(scenario.classes) <= 8 else 60
+    ages = (np.arange(points) + 0.5) * reach / points
+    served, whittle = (
+        _serves_second(scenario, each, pair, ages) for each in (agent, rules.whittle(scenario))
+    )
+    extent = (0, reach, 0, reach)
+    axes.imshow(served, ListedColormap(_SHADES), vmin=0, vmax=1, origin="lower", extent=extent)
+    if whittle.any() and not whittle.all():
+        axes.contour(ages, ages, whittle, [0.5], colors="black", linestyles="--", linewidths=1.2)
+    first, second = (plotting.label(scenario.class_names[number], 20) for number in pair)
+    axes.set(xlabel=f"oldest age of {first}", ylabel=f"oldest age of {second}")
+    axes.grid(False)
+    keys = [
+        Patch(fc=shade, ec="grey", label=f"serves {name}")
+        for shade, name in zip(_SHADES, (first, second), strict=True)
+    ]
+    switch = Line2D([], [], color="black", linestyle="--", label="Whittle's switch")
+    axes.legend(handles=[*keys, switch], frameon=True, fontsize=8, loc="upper left", handlelength=2)
+
+
+def _serves_second(scenario: Scenario, agent: Agent, pair: Pair, ages: Floats) -> Bools:
+    seen = np.full((len(ages), len(ages), ROWS["queues"], len(scenario.classes)), EMPTY, np.float32)
+    seen[:, :, [QUEUE_LENGTH, SERVICE_HAD]] = 0
+    for number, oldest in zip(pair, np.meshgrid(ages, ages), strict=True):
+        # A typical queue: the expected number of jobs, evenly spaced in age.
+        length = 1 + np.round(oldest * scenario.classes[number].arrival_rate)
+        seen[:, :, 0, number], seen[:, :, QUEUE_LENGTH, number] = oldest, length
+        for place in range(1, NEXT_JOBS + 1):
+            age = np.where(place < length, oldest * (1 - place / length), EMPTY)
+            seen[:, :, NEXT_AGE + place - 1, number] = age
+    batch = seen[:, :, : ROWS[agent.observation]].reshape(len(ages) ** 2, -1)
+    actions = agent.predict(batch)[0] if isinstance(agent, Policy) else agent.actions(batch)
+    oldest_class = batch[:, : len(scenario.classes)].argmax(axis=1)
+    served: Bools = np.where(np.isin(actions, pair), actions, oldest_class) == pair[1]
+    return served.reshape(len(ages), len(ages))

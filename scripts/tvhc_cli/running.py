@@ -1,0 +1,61 @@
+"""Where a sweep runs, and where its finished cells wait if it is interrupted."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+from tvhc_gym import InputError, dirs, files
+from tvhc_gym.evaluation import cells
+from tvhc_gym.evaluation.workers import using
+from tvhc_gym.extras import require
+
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 30
+
+
+@contextmanager
+def sweeping(out: Path | None, workers: int | None, scheduler: str | None) -> Iterator[None]:
+    """Run the simulations inside on local threads or on a cluster, keeping each finished cell."""
+    if workers is not None and scheduler is not None:
+        raise InputError("choose either --workers or --scheduler")
+    with ExitStack() as stack:
+        stack.enter_context(
+            using(workers if scheduler is None else stack.enter_context(_cluster(scheduler)))
+        )
+        folder = files.writable_folder(out) / ".cells" if out else dirs.cache_folder("cells")
+        stack.enter_context(cells.keeping(folder))
+        yield
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    require("distributed", "--scheduler", extra="cluster")
+    from distributed import Client, KilledWorker
+
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://host:8786")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            theirs = set(client.run(version, "tvhc-gym").values())
+        except TimeoutError:
+            raise InputError(f"the scheduler at {address} has no workers") from None
+        except ImportError:
+            theirs = {"none"}
+        if theirs != {ours := version("tvhc-gym")}:
+            raise InputError(
+                f"every worker needs tvhc-gym {ours}, but they have {', '.join(theirs)}"
+            )
+        try:
+            yield client.get_executor(pure=False)
+        except (CancelledError, KilledWorker, ConnectionError) as error:
+            raise InputError(
+                f"lost the cluster at {address} ({type(error).__name__}); finished cells are kept, "
+                "so run the same command again"
+            ) from None

@@ -1,0 +1,108 @@
+"""A snapshot as pixels, and a window to show them in."""
+
+from functools import cache
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from PIL import Image, ImageDraw, ImageFont
+
+from tvhc_gym import plotting
+from tvhc_gym.arrays import Array
+from tvhc_gym.envs.settings import RENDER_FPS
+from tvhc_gym.envs.view import MOST_JOBS, Snapshot
+
+_WIDTH, _HEADER, _FOOTER, _MARGIN = 720, 40, 40, 12
+_QUEUE_LEFT, _JOB = 150, 20
+_MOST_ROWS = 64
+_INK, _FAINT, _SERVING = "#111111", "#777777", "#CFE8FA"
+
+
+def as_picture(snapshot: Snapshot) -> Array:
+    """An RGB frame whose size depends only on the number of classes."""
+    queues = snapshot.queues[:_MOST_ROWS]
+    row = 32 if len(queues) <= 12 else 16
+    image = Image.new("RGB", (_WIDTH, _HEADER + row * len(queues) + _FOOTER), "white")
+    draw = ImageDraw.Draw(image)
+    hidden = len(snapshot.queues) - len(queues)
+    _write(
+        draw,
+        _MARGIN,
+        _HEADER / 2,
+        snapshot.heading + (f"   ({hidden} classes not shown)" if hidden else ""),
+        15,
+    )
+    for number, queue in enumerate(queues):
+        top = _HEADER + number * row
+        middle, half = top + row / 2, min(_JOB, row) / 2 - 2
+        if queue.served:
+            draw.rectangle((0, top, _WIDTH, top + row - 1), _SERVING)
+            _write(draw, _QUEUE_LEFT - 18, middle, "▶")
+        _write(draw, _MARGIN, middle, plotting.label(queue.name, 14))
+        for place, shade in enumerate(queue.shades):
+            left = _QUEUE_LEFT + place * _JOB
+            draw.rectangle(
+                (left, middle - half, left + _JOB - 4, middle + half), _colour(shade), _FAINT
+            )
+        if queue.length > MOST_JOBS:
+            _write(draw, _QUEUE_LEFT + MOST_JOBS * _JOB + 4, middle, f"+{queue.length - MOST_JOBS}")
+    middle = image.height - _FOOTER / 2
+    _write(
+        draw,
+        _MARGIN,
+        middle,
+        "▶ served    oldest job on the left    cost rate now:  0",
+        colour=_FAINT,
+    )
+    for step in range(120):
+        draw.line((360 + step, middle - 6, 360 + step, middle + 6), _colour(step / 119))
+    _write(draw, 486, middle, f"{snapshot.top_rate:.3g}", colour=_FAINT)
+    return np.array(image)
+
+
+def _colour(shade: float) -> tuple[int, ...]:
+    # The root keeps a small cost apart from none.
+    return tuple(map(int, matplotlib.colormaps["YlOrRd"](float(shade) ** 0.5, bytes=True)[:3]))
+
+
+def _write(
+    draw: ImageDraw.ImageDraw, x: float, y: float, text: str, size: int = 13, colour: str = _INK
+) -> None:
+    draw.text((x, y), text, colour, _font(plotting.family_for(text), size), anchor="lm")
+
+
+@cache
+def _font(family: str, size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(
+        str(font_manager.findfont(font_manager.FontProperties([family]))), size
+    )
+
+
+class Window:
+    """Shows frames through Matplotlib. Without a screen it shows nothing, and does not wait."""
+
+    def __init__(self, frame: Array) -> None:
+        from matplotlib import pyplot
+
+        self._figure = pyplot.figure(
+            "TVHC-v0", figsize=(frame.shape[1] / 100, frame.shape[0] / 100)
+        )
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        self._image = axes.imshow(frame)
+        self._visible = self._figure.canvas.required_interactive_framework is not None
+        if self._visible:
+            pyplot.show(block=False)
+
+    def show(self, frame: Array) -> None:
+        """Replace the picture, and keep to the frame rate."""
+        self._image.set_data(frame)
+        if self._visible:
+            self._figure.canvas.draw_idle()
+            self._figure.canvas.start_event_loop(1 / RENDER_FPS)
+
+    def close(self) -> None:
+        """Close it."""
+        from matplotlib import pyplot
+
+        pyplot.close(self._figure)
