@@ -88,7 +88,7 @@ def text(name: str, value: object) -> str:
 
 
 def printable(words: str) -> str:
-    """A user's text on one line, with control characters spelt out so that no terminal obeys them."""
+    """A user's text with its control characters spelt out, so that no terminal obeys them."""
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in words)
 
 

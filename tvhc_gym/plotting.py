@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
+from matplotlib import font_manager, ticker
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from tvhc_gym import files
@@ -63,17 +64,31 @@ def family_for(text: str) -> str:
 @contextmanager
 def figure(paths: Iterable[Path], width: float, height: float) -> Iterator[Figure]:
     """Draw on a figure of this size in inches, and save it to each path."""
-    with styled():
+    with _styled():
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
+        for axes in drawing.axes:
+            _plain_ticks(axes.xaxis)
+            _plain_ticks(axes.yaxis)
         for path in paths:
             with files.written_whole(path) as partial:
                 undated = {"CreationDate": None} if path.suffix == ".pdf" else None
                 drawing.savefig(partial, dpi=130, metadata=undated)
 
 
+def _plain_ticks(axis: Axis) -> None:
+    """Logarithmic ticks are typeset as mathematics, which our style turns off."""
+    if axis.get_scale() == "linear":
+        return
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high < 300 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
 @contextmanager
-def styled() -> Iterator[None]:
+def _styled() -> Iterator[None]:
     """Our style, without changing the user's."""
     style = _STYLE | {"font.family": _families()}
     with matplotlib.rc_context(style), warnings.catch_warnings():
@@ -87,7 +102,11 @@ def _families() -> list[str]:
     return ["DejaVu Sans", *[name for name in names if any(w in name for w in _WIDE_FONTS)][:3]]
 
 
+def font_file(family: str) -> str:
+    """Where a font is."""
+    return str(font_manager.findfont(font_manager.FontProperties(family=[family])))
+
+
 @cache
 def _glyphs(family: str) -> set[int]:
-    path = font_manager.findfont(font_manager.FontProperties(family=[family]))
-    return set(font_manager.get_font(path).get_charmap())
+    return set(font_manager.get_font(font_file(family)).get_charmap())

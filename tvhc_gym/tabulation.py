@@ -5,13 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tvhc_gym import checks, limits
+from tvhc_gym import limits
 from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve, Piece
 
 TOLERANCE = 1e-9
-"""The largest error at a piece's test points, relative to the largest value on that piece."""
+"""The largest error at a piece's test points, relative to the largest value on that piece.
+
+Values below a thousandth of the one `age_scale` later count as that, or a root could not be fitted.
+"""
 
 REACH = 2.0**40
 LEAST_REACH = 500.0
@@ -19,9 +22,11 @@ MOST_PIECES = 2000
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
 _POWERS = [np.vander(_NODES, degree + 1, increasing=True)[:, 1:] for degree in range(6)]
-_SOLVERS = [np.linalg.pinv(powers) for powers in _POWERS]
+_WEIGHTS = np.where(_NODES < 1, 1.0, 1e6)  # Each piece meets the next, so a cost never dips.
+_SOLVERS = [np.linalg.pinv(powers * _WEIGHTS[:, None]) * _WEIGHTS for powers in _POWERS]
 
 
+@np.errstate(over="ignore")
 def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
     """Fit `function` piece by piece, from age 0 to `REACH` times `age_scale`.
 
@@ -29,7 +34,7 @@ def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
     `MOST_PIECES` are used. Its last piece is a straight line at the mean slope of the later half.
     """
     pieces: list[Piece] = []
-    start = 0.0
+    start, width = 0.0, age_scale
     while start < REACH * age_scale:
         if len(pieces) == MOST_PIECES:
             if start < LEAST_REACH * age_scale:
@@ -38,11 +43,13 @@ def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
                     f"{start:g}. Smooth it, or give it as piecewise-linear points"
                 )
             break
-        piece, end = _widest_piece(function, start, start + max(start, age_scale))
+        later = abs(_value(function, start + age_scale))
+        least = max(later / 1000 if later < math.inf else 0.0, 1 / limits.LARGEST)
+        piece, end = _widest_piece(function, start, start + width, least)
         if math.isinf(_value(function, end)):
             break
         pieces.append(piece)
-        start = end
+        start, width = end, min(max(8 * (end - start), 1e-9 * end), max(end, age_scale))
     if not pieces:
         raise InputError("the function must be finite, but overflows near age 0")
     last = _value(function, start)
@@ -51,17 +58,17 @@ def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
 
 
 def _widest_piece(
-    function: Callable[[float], float], start: float, end: float
+    function: Callable[[float], float], start: float, end: float, least: float
 ) -> tuple[Piece, float]:
     """Bisect for an end at which a polynomial fits. Only a jump needs every bit."""
-    piece, error = _fit(function, start, end)
+    piece, error = _fit(function, start, end, least)
     if error <= TOLERANCE:
         return piece, end
     good, bad = math.nextafter(start, math.inf), end
     best = Piece(start, (_value(function, start),))
     found = False
     while good < (middle := (good + bad) / 2) < bad and not (found and error < 1e3 * TOLERANCE):
-        piece, middle_error = _fit(function, start, middle)
+        piece, middle_error = _fit(function, start, middle, least)
         if middle_error <= TOLERANCE:
             best, good, found = piece, middle, True
         else:
@@ -69,7 +76,9 @@ def _widest_piece(
     return best, good
 
 
-def _fit(function: Callable[[float], float], start: float, end: float) -> tuple[Piece, float]:
+def _fit(
+    function: Callable[[float], float], start: float, end: float, least: float
+) -> tuple[Piece, float]:
     """The polynomial of lowest degree that fits from `start` to just short of `end`."""
     width = end - start
     ages: Floats = np.minimum(start + width * _NODES, math.nextafter(end, 0))
@@ -78,9 +87,12 @@ def _fit(function: Callable[[float], float], start: float, end: float) -> tuple[
     if math.isinf(size):
         return Piece(start, (0.0,)), math.inf
     rises = values - values[0]
+    if width > 64 * math.ulp(end):
+        # The ages are rounded, so a steep function is known only so well.
+        size += float(np.ptp(values)) * (2 * math.ulp(end) / width) / TOLERANCE
     for powers, solver in zip(_POWERS, _SOLVERS, strict=True):
         fitted = solver @ rises
-        error = float(np.abs(powers @ fitted - rises).max()) / max(size, 1 / limits.LARGEST)
+        error = float(np.abs(powers @ fitted - rises).max()) / max(size, least)
         if error <= TOLERANCE:
             break
     with np.errstate(all="ignore"):
@@ -93,12 +105,13 @@ def _fit(function: Callable[[float], float], start: float, end: float) -> tuple[
 def _value(function: Callable[[float], float], age: float) -> float:
     """The function's value, or infinity where it has left the range that can be used."""
     try:
-        with np.errstate(over="ignore"):
-            value = function(age)
+        value = function(age)
         if abs(value) > limits.LARGEST:
             return math.inf
     except OverflowError:
         return math.inf
     except (ArithmeticError, TypeError, ValueError) as error:
         raise InputError(f"the function fails at age {age:g}: {error}") from error
-    return checks.signed(f"the function's value at age {age:g}", float(value))
+    if math.isnan(value):
+        raise InputError(f"the function must be finite, but is nan at age {age:g}")
+    return float(value)

@@ -38,7 +38,7 @@ class Bandit:
         return float(self.job_class.service_rate * ahead)
 
     def threshold_cost(self, threshold: float, subsidy: float) -> float:
-        """The discounted cost, from the state `threshold`, of serving whenever the state is above it.
+        """The discounted cost, starting at `threshold`, of serving whenever the state is above it.
 
         Each cycle is a busy period of service and then a rest of length Exp(λ).
         """

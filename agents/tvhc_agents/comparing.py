@@ -117,7 +117,7 @@ def score(
 
 
 def _excess(row: Row, precision: float) -> float:
-    """How many times too wide the row's widest interval is. A doubted one needs more in any case."""
+    """How many times too wide the row's widest interval is. A doubted one always is."""
     if row.ci95 is None or not row.cost:
         return 1.0 if row.ci95 == 0 and row.jobs > 1e7 else 2.0
     gap = (row.vs_whittle_ci95 or 0) / max(row.vs_whittle or 0, 1)

@@ -1,5 +1,6 @@
 """The results of `compare` and `replay`, in memory and as files. docs/agents.md has the format."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -31,7 +32,7 @@ class ClassRow(BaseModel):
 
 
 class Row(BaseModel):
-    """One agent. `compare` fills in `cost` and the intervals, and `replay` fills in `total_cost`."""
+    """One agent. `compare` fills in `cost` and the intervals, and `replay` `total_cost`."""
 
     scenario: str
     load: float | None = None
@@ -150,10 +151,15 @@ def summary(results: Results) -> list[dict[str, str]]:
 
 
 def amount(value: float | None, ci95: float | None = None) -> str:
-    """A value and its interval."""
+    """A value, to the precision of its interval if it has one."""
     if value is None:
         return "–"
-    return f"{value:.4g}" if ci95 is None else f"{value:.5g} ± {float(f'{ci95:.2g}'):g}"
+    if not ci95:
+        return f"{value:,.0f}" if 1e4 <= value < 1e9 else f"{value:.4g}"
+    places = 1 - math.floor(math.log10(max(ci95, 1e-6 * abs(value))))
+    if -6 < places < 9:
+        return f"{round(value, places):,.{max(places, 0)}f} ± {round(ci95, places):,.{max(places, 0)}f}"
+    return f"{value:.4g} ± {ci95:.2g}"
 
 
 def percent(value: float | None, ci95: float | None = None, sign: str = "+") -> str:

@@ -122,7 +122,7 @@ def pooled(scenario: Scenario) -> IndexPolicy:
 def index_agent(scenario: ScenarioLike, index: Callable[[JobClass, float], float]) -> Policy:
     """An agent that serves the highest `index(job_class, oldest_age)`, at compiled speed.
 
-    The function is tabulated once, to a relative error of 1e-9. It may fall as well as rise.
+    The function is tabulated once, to a relative error of about 1e-8. It may fall as well as rise.
     """
     if not callable(index):
         raise InputError(f"index must be a function of (job_class, age), not {index!r}")

@@ -1,4 +1,4 @@
-"""The `tvhc` command: parse, call, print, plot. Its commands and flags are public; its code is not."""
+"""The `tvhc` command: parse, call, print, plot. Its flags are public; its code is not."""
 
 from tvhc_cli.app import main
 

@@ -4,7 +4,6 @@ from functools import cache
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager
 from PIL import Image, ImageDraw, ImageFont
 
 from tvhc_gym import plotting
@@ -73,9 +72,7 @@ def _write(
 
 @cache
 def _font(family: str, size: int) -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(
-        str(font_manager.findfont(font_manager.FontProperties([family]))), size
-    )
+    return ImageFont.truetype(plotting.font_file(family), size)
 
 
 class Window:

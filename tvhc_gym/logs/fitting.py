@@ -99,7 +99,7 @@ def scenario_text(log: Log, classes: list[FittedClass], findings: list[str], uni
         f"# Times are in the log's own unit; timestamps and h:mm:ss were converted to {unit}.",
         *(f"# Note: {printable(finding)}" for finding in findings),
         "#",
-        "# The costs are placeholders. Put in what one job costs for each unit of time, by its age:",
+        "# The costs are placeholders. Put in what a job costs per unit of time, by its age:",
         '#   { kind = "constant", rate = 1 }',
         '#   { kind = "deadline", deadline = 60, rate = 5 }',
         '#   { kind = "polynomial", coefficients = [1, 0.1] }',
@@ -121,8 +121,11 @@ def scenario_text(log: Log, classes: list[FittedClass], findings: list[str], uni
             "[[classes]]",
             f"name = {_quoted(c.name)}",
             f"arrival_rate = {c.arrival_rate:.6g}  # {c.jobs:,} jobs",
-            f"service_rate = {c.service_rate:.6g}  # mean size {1 / c.service_rate:.4g}, cv {c.cv:.3g}",
-            f'cost = [{{ kind = "constant", rate = 1 }}, {{ kind = "deadline", deadline = {deadline:g}, rate = 5 }}]',
+            f"service_rate = {c.service_rate:.6g}  # mean size {1 / c.service_rate:.4g}",
+            "cost = [",
+            '  { kind = "constant", rate = 1 },',
+            f'  {{ kind = "deadline", deadline = {deadline:g}, rate = 5 }},',
+            "]",
             _size_text(c.size),
         ]
     return "\n".join(lines) + "\n"

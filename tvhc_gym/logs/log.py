@@ -41,7 +41,7 @@ class Log:
         return float(np.ptp(self.arrivals))
 
     def part(self, start: float, end: float) -> "Log":
-        """The jobs that arrive between two fractions of the span: `part(0.7, 1)` is the last 30%."""
+        """The jobs between two fractions of the span: `part(0.7, 1)` is the last 30%."""
         if checks.number("a part's start", start, 0, 1) >= checks.number("its end", end, 0, 1):
             raise InputError(f"a part must start before it ends, but is {start:g} to {end:g}")
         elapsed = self.arrivals - self.arrivals.min()

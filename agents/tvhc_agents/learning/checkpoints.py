@@ -81,14 +81,18 @@ class Training:
             axes = figure.subplots()
             gaps = [100 * point.vs_whittle for point in curve]
             axes.axhline(0, label="Whittle", **plotting.line_style(0, markers=False))
-            axes.plot([p.steps for p in curve], gaps, label="checkpoints", **plotting.line_style(1))
+            axes.plot(
+                [p.steps for p in curve],
+                gaps,
+                label="on the checkpoint jobs",
+                **plotting.line_style(1),
+            )
             axes.plot(
                 best.steps, 100 * best.vs_whittle, "*", ms=14, c=plotting.COLOURS[2], label="kept"
             )
             if max(gaps) > 50:
                 axes.set_yscale("symlog", linthresh=10, linscale=2)
-                axes.yaxis.set_major_formatter("{x:g}")
             unit = "simulated jobs" if self.settings.algo == "index" else "steps"
-            axes.set(xlabel=unit, ylabel="cost against Whittle on the checkpoint jobs (%)")
+            axes.set(xlabel=unit, ylabel="cost against Whittle (%)")
             axes.set_title(f"{plotting.label(self.scenario.name)}\n{self.record.description}")
             axes.legend()

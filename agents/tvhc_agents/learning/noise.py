@@ -2,7 +2,7 @@
 
 The work expected from an observation falls at the rate 1 − ρ whichever class is served. What it
 does beyond that in a step, the step's surprise, has mean zero under every action, and explains
-most of the temporal-difference error. Subtracting its fitted share leaves the gradient's mean alone.
+most of the temporal-difference error. Subtracting its fitted share keeps the gradient's mean.
 """
 
 from typing import Any
@@ -37,7 +37,7 @@ def _expected_work(scenario: Scenario, observations: Array) -> Floats:
 
 
 class Luck:
-    """A running ridge regression of errors on surprises. `memory` is the weight of earlier calls."""
+    """A running ridge regression of errors on surprises. `memory` weighs earlier calls."""
 
     def __init__(self, memory: float) -> None:
         self._memory = memory

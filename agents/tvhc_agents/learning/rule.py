@@ -26,8 +26,8 @@ class Rule(BaseModel):
     """Class i's index is weight · μ · E[c(age + X)], where X is exponential with mean look-ahead.
 
     With `pooling` q > 0 the contending classes bid together against the others, with
-    (Σ index^(1/q))^q. With `queue_ages` (b, s), a class's age is s · log Σ exp((age + b · place) / s)
-    over its queue, so that jobs close behind the oldest count too.
+    (Σ index^(1/q))^q. With `queue_ages` (b, s), a class's age is
+    s · log Σ exp((age + b · place) / s) over its queue, so that jobs close behind count too.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)

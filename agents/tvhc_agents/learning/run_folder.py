@@ -1,4 +1,4 @@
-"""A run folder: what training saves, and how it becomes an agent. docs/training.md has the format."""
+"""What training saves, and how it becomes an agent. docs/training.md has the format."""
 
 import warnings
 import zipfile

@@ -30,7 +30,7 @@ def run(
     tensorboard: bool = False,
     recipe: Recipe | None = None,
 ) -> Record:
-    """Train with the `chosen` settings. Those that are None take their defaults, or the folder's."""
+    """Train with the `chosen` settings. None means the default, or the folder's own."""
     if resume and overwrite:
         raise InputError("choose either --resume or --overwrite")
     earlier, trained_on = run_folder.read(folder) if resume else (None, scenario)

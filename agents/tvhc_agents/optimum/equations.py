@@ -67,7 +67,7 @@ class Problem:
         return float(idle * sum(rate * value for rate, value in zip(rates, firsts, strict=True)))
 
     def gains(self, values: Floats) -> Floats:
-        """How fast serving each class lowers the cost to come. The best policy takes the highest."""
+        """How fast serving each class lowers the cost to come. The best is the highest."""
         return np.array(
             [
                 rate * (values - along(axis.drop, values, number) - self._paid[number])

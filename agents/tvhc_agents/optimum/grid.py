@@ -68,7 +68,7 @@ class Axis:
     def drop(self) -> Floats:
         """The mean value after a completion, when the oldest age drops by Exp(λ).
 
-        Each row is the row before, decayed over one cell, plus that cell's exact integral of a cubic.
+        Each row is the one before, decayed over a cell, plus that cell's exact integral of a cubic.
         """
         size = len(self.ages) + 1
         matrix = np.zeros((size, size))

@@ -71,6 +71,6 @@ def train(
         )
     elif record.best:
         console.say(
-            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it. For a fair "
-            f"score, run:\n  tvhc compare {scenario} --load {chosen.load:g} --agents {out}"
+            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it. "
+            f"For a fair score, run:\n  tvhc compare {scenario} --load {chosen.load:g} --agents {out}"
         )

@@ -86,5 +86,4 @@ def _widen_small_gaps(
     getattr(axes, f"set_{direction}scale")("symlog", linthresh=linear, linscale=0.8)
     getattr(axes, f"set_{direction}lim")(1.6 * low - 0.2 * linear, 1.6 * high + 0.2 * linear)
     axis = getattr(axes, f"{direction}axis")
-    axis.set_major_formatter("{x:g}")
     axis.set_label_text(f"{axis.get_label_text()}\n(logarithmic beyond ±{linear:g})")

@@ -78,7 +78,8 @@ def _draw_map(axes: Axes, scenario: Scenario, agent: Agent, pair: Pair, reach: f
         for shade, name in zip(_SHADES, (first, second), strict=True)
     ]
     switch = Line2D([], [], color="black", linestyle="--", label="Whittle's switch")
-    axes.legend(handles=[*keys, switch], frameon=True, fontsize=8, loc="upper left", handlelength=2)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    axes.legend(handles=[*keys, switch], ncols=2, fontsize=8, handlelength=2, **place)
 
 
 def _serves_second(scenario: Scenario, agent: Agent, pair: Pair, ages: Floats) -> Bools:

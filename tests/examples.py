@@ -1,0 +1,124 @@
+"""Scenarios, logs and small routines that several test files use."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from tvhc_gym import (
+    Constant,
+    Deadline,
+    Exponential,
+    JobClass,
+    Log,
+    PiecewiseLinear,
+    Polynomial,
+    Scenario,
+    Size,
+)
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+PAPERS = ("one-deadline", "two-deadlines", "polynomial", "three-class")
+
+COSTS = [
+    Constant(2),
+    Polynomial([1, 0.5, 0.25, 0.1]),
+    Deadline(3, 4),
+    PiecewiseLinear([[1, 0.5], [2, 3], [2.001, 4], [6, 5]]),
+    Exponential(0.7, 0.2),
+    Deadline(1, 1) + Deadline(4, 2) + Exponential(0.1, 0.1) + Polynomial([0, 1]),
+]
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+REFERENCE = read_csv(DATA / "long_run_costs.csv")
+
+
+def two_classes(size=None, **options):
+    """Loads 0.3 and 0.4, with constant costs."""
+    size = size or Size()
+    classes = [JobClass("a", 0.6, 2, Constant(3), size), JobClass("b", 0.4, 1, Constant(1), size)]
+    return Scenario(classes, **options)
+
+
+def mixed_scenario(seed, **options):
+    """Two to five classes, with random costs of every kind."""
+    rng = np.random.default_rng(seed)
+
+    def cost():
+        ages, rates = np.sort(rng.uniform(0, 8, 3)), np.sort(rng.uniform(0, 6, 3))
+        kinds = [
+            Constant(rates[0]),
+            Polynomial(rng.random(rng.integers(2, 5)).tolist()),
+            Deadline(ages[1], rates[2]),
+            PiecewiseLinear(np.column_stack([ages, rates]).tolist()),
+            Exponential(rates[0], rng.uniform(0.01, 0.1)),
+        ]
+        return kinds[rng.integers(5)]
+
+    classes = [
+        JobClass(
+            f"c{n}", rng.uniform(0.5, 1), rng.uniform(1, 3), [cost() for _ in range(1 + n % 2)]
+        )
+        for n in range(rng.integers(2, 6))
+    ]
+    return Scenario(classes, load=0.85, **options)
+
+
+def rescaled(time, money):
+    """One scenario of every cost kind, in other units."""
+    rate = money / time
+    costs = [
+        Deadline(4 * time, 8 * rate) + Constant(0.1 * rate),
+        Polynomial([rate, 0.3 * rate / time, 0.02 * rate / time**2]),
+        PiecewiseLinear([[time, 0], [5 * time, 6 * rate]]) + Exponential(0.2 * rate, 0.05 / time),
+    ]
+    classes = [JobClass(f"c{n}", 1 / time, (3 - n) / time, cost) for n, cost in enumerate(costs)]
+    return Scenario(classes, load=0.7)
+
+
+def make_log(scenario, arrivals, classes, sizes):
+    rows = np.arange(len(arrivals)) + 2
+    arrays = np.array(arrivals, float), np.array(classes), np.array(sizes, float)
+    return Log(*arrays, scenario.class_names, rows, "a test's log")
+
+
+def draw_log(scenario, jobs, seed):
+    """Poisson arrivals and exponential sizes, from NumPy's generator and not ours."""
+    rng = np.random.default_rng(seed)
+    rates = np.array([(c.arrival_rate, c.service_rate) for c in scenario.classes])
+    classes = rng.choice(len(rates), jobs, p=rates[:, 0] / scenario.arrival_rate)
+    arrivals = np.cumsum(rng.exponential(1 / scenario.arrival_rate, jobs))
+    return make_log(scenario, arrivals, classes, rng.exponential(1 / rates[classes, 1]))
+
+
+def write_log(path, log):
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        names = [log.class_names[number] for number in log.classes]
+        rows = zip(log.arrivals.tolist(), names, log.sizes.tolist(), strict=True)
+        csv.writer(file).writerows([("arrival_time", "class", "size"), *rows])
+    return path
+
+
+def episode(env, act, **reset):
+    """The (observation, reward, info) of each step of one episode."""
+    observation, _ = env.reset(**reset)
+    steps, over = [], False
+    while not over:
+        observation, reward, terminated, over, info = env.step(act(observation))
+        assert not terminated
+        steps.append((observation, reward, info))
+    return steps
+
+
+def acting(agent):
+    return lambda observation: agent.predict(observation)[0]
+
+
+seeds = st.integers(0, 10**6)

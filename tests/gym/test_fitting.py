@@ -1,0 +1,68 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+from examples import draw_log, make_log, two_classes
+from tvhc_gym.logs import diagnosis, fitting
+from tvhc_gym.scenario_file import from_table
+
+JOBS = 40_000
+SIZES = {
+    "exponential": (None, lambda rng: rng.exponential(1, JOBS)),
+    "deterministic": (None, lambda rng: np.ones(JOBS)),
+    "gamma": (0.5, lambda rng: rng.gamma(4, 1 / 4, JOBS)),
+    "lognormal": (1.5, lambda rng: rng.lognormal(-np.log(3.25) / 2, np.sqrt(np.log(3.25)), JOBS)),
+    "hyperexponential": (
+        np.sqrt(1 / 0.18 - 1),
+        lambda rng: rng.exponential(np.where(rng.random(JOBS) < 0.9, 1 / 1.8, 5)),
+    ),
+    "empirical": (None, lambda rng: rng.choice([0.5, 1.5], JOBS)),
+}
+
+
+def fitted_scenario(log):
+    return from_table(tomllib.loads(fitting.scenario_text(log, fitting.fit(log), [], "s")))
+
+
+def findings(arrivals=None, sizes=None):
+    scenario = two_classes()
+    log = draw_log(scenario, JOBS, 0)
+    arrivals, sizes = (arrivals or np.array)(log.arrivals), (sizes or np.array)(log.sizes)
+    log = make_log(scenario, arrivals, log.classes, sizes)
+    return " ".join(diagnosis.findings(log, fitting.fit(log)))
+
+
+@pytest.mark.parametrize("kind", SIZES)
+def test_fit_recovers_the_rates_and_the_size_distribution(kind):
+    scenario, (cv, draw) = two_classes(), SIZES[kind]
+    log = draw_log(scenario, JOBS, 1)
+    sizes = draw(np.random.default_rng(2)) / np.where(log.classes == 0, 2, 1)
+    found = fitted_scenario(make_log(scenario, log.arrivals, log.classes, sizes))
+    for mine, true in zip(found.classes, scenario.classes, strict=True):
+        assert mine.arrival_rate == pytest.approx(true.arrival_rate, rel=0.03)
+        assert mine.service_rate == pytest.approx(true.service_rate, rel=0.05)
+        assert (mine.size.kind, mine.size.cv or 0) == (kind, pytest.approx(cv or 0, rel=0.06))
+
+
+@pytest.mark.parametrize("jobs", [400, 3000, 30_000])
+def test_logs_from_the_model_have_no_findings(jobs):
+    logs = (draw_log(two_classes(), jobs, seed) for seed in range(20))
+    assert [note for log in logs for note in diagnosis.findings(log, fitting.fit(log))] == []
+
+
+def test_bursts_are_told_apart_from_drift():
+    bursty = findings(arrivals=lambda times: 10 * times[: JOBS // 10].repeat(10))
+    drifting = findings(arrivals=lambda times: times + times**2 / times[-1])
+    assert ("bursts" in bursty, "drifts" in bursty) == (True, False)
+    assert ("bursts" in drifting, "drifts" in drifting) == (False, True)
+
+
+def test_heavy_tails_and_overload_are_reported():
+    assert "heavy tail" in findings(sizes=lambda sizes: sizes**3 / 10)
+    assert "overload: the log brings 1.4" in findings(sizes=lambda sizes: 2.03 * sizes)
+
+
+def test_an_overloaded_log_still_gives_a_usable_scenario():
+    log = make_log(two_classes(), [0, 1, 2], [0, 1, 0], [5, 4, 3])
+    assert fitted_scenario(log).load == 0.95
