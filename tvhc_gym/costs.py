@@ -104,7 +104,7 @@ class Polynomial(Cost):
             return
         slope = np.polynomial.Polynomial(self.coefficients).trim().deriv()
         magnitude = np.polynomial.Polynomial(np.abs(slope.coef))
-        turns = sorted({0.0, *(root.real for root in slope.roots() if root.real > 0)})
+        turns = sorted({0.0, *(max(complex(root).real, 0.0) for root in slope.roots().tolist())})
         for early, late in pairwise([*turns, 2 * turns[-1] or 1.0]):
             if slope(age := (early + late) / 2) < -1e-12 * magnitude(age):
                 raise InputError(f"the cost is decreasing at age {age:g}; it must never fall")

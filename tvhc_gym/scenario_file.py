@@ -133,7 +133,7 @@ def _class(table: Any, position: int, folder: Path) -> JobClass:
             cost = [_cost(part) for part in checks.items("the list", parts, limits.COST_PARTS)]
         with checks.located("size"):
             size = _size(table.get("size", {"kind": "exponential"}), str(name), folder)
-    return JobClass(name, table["arrival_rate"], table["service_rate"], cost, size)
+    return JobClass(table["name"], table["arrival_rate"], table["service_rate"], cost, size)
 
 
 def _cost(table: Any) -> Cost:

@@ -1,10 +1,8 @@
 """Compare agents with the Whittle rule, on the same simulated jobs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from tvhc_agents import registry, scoring
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
@@ -48,9 +46,9 @@ def compare(
         budget: the most jobs that `precision` may use for each agent and load.
         workers: a number of threads, by default all cores, or a `concurrent.futures.Executor`.
     """
-    base = load_scenario(scenario)
-    loads = checks.items("load", load, limits.LOADS) if np.ndim(load) else [load]  # type: ignore[arg-type]
-    scenarios = dict.fromkeys(load_scenario(base, each) for each in loads)
+    several = isinstance(load, Iterable) and not isinstance(load, str)
+    loads = checks.items("load", load if several else [load], limits.LOADS)
+    scenarios = dict.fromkeys(load_scenario(scenario, each) for each in loads)
     runs = [
         Run.of(each, seed, horizon=horizon, review_interval=review_interval) for each in scenarios
     ]
@@ -77,7 +75,12 @@ def compare(
         "precision": precision,
         "budget": budget,
     }
-    return Results(command="compare", results=rows, settings=settings, scenarios=[to_table(base)])
+    return Results(
+        command="compare",
+        results=rows,
+        settings=settings,
+        scenarios=[to_table(each) for each in scenarios],
+    )
 
 
 def score(

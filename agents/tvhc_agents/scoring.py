@@ -42,7 +42,7 @@ def rows(
                 description=agents[label].description,
                 warning=statistics.doubt(outcome),
                 classes=class_rows(run.scenario, outcome),
-                **gaps,  # type: ignore[arg-type]
+                **gaps,
             )
         )
     return found

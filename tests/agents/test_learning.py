@@ -50,7 +50,7 @@ def test_index_search_beats_whittle_and_describes_its_rule(tmp_path):
 @pytest.mark.parametrize(("algo", "kind"), [("ppo", "queues"), ("a2c", "ages"), ("dqn", "ages")])
 def test_a_run_folder_gives_the_very_actions_of_its_model(tmp_path, algo, kind):
     agent = train(
-        "three-class", tmp_path, algo=algo, start="scratch", observation=kind, steps=20_000
+        "three-class", tmp_path, algo=algo, start="scratch", observation=kind, steps=60_000
     )
     assert "scratch" in agent.description
     assert run_folder.read(tmp_path)[0].best.steps > 0

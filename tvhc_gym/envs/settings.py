@@ -67,7 +67,7 @@ class Settings:
             )
         check_papers_model(self.scenario, "the expected reward", 'use reward="realized"')
 
-    def observation_space(self) -> spaces.Box:
+    def observation_space(self) -> spaces.Space[Any]:
         """The same at every load and horizon."""
         length = self.rows * len(self.scenario.classes)
         return spaces.Box(EMPTY, float(np.finfo(np.float32).max), (length,), np.float32)

@@ -25,7 +25,7 @@ _store: ContextVar[tuple[Path, list[Path]] | None] = ContextVar("store", default
 def keeping(folder: Path | None) -> Iterator[None]:
     """Keep the cells simulated inside in `folder`, until the whole block has succeeded."""
     used: list[Path] = []
-    token = _store.set(folder and (folder, used))
+    token = _store.set((folder, used) if folder else None)
     try:
         yield
     finally:

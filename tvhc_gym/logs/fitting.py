@@ -72,7 +72,9 @@ def _shape(ordered: Floats, cv: float) -> Size:
     if distance(Size()) <= allowed:
         return Size()
     # The logarithms give a lognormal's cv far more steadily than the sizes do.
-    log_cv = math.sqrt(math.expm1(min(np.var(np.log(ordered)), 9.0))) if ordered[0] > 0 else cv
+    log_cv = (
+        math.sqrt(math.expm1(min(float(np.var(np.log(ordered))), 9.0))) if ordered[0] > 0 else cv
+    )
     shapes = [("gamma", cv), ("lognormal", log_cv)] + [("hyperexponential", cv)] * (cv > 1)
     best = min((Size(kind, min(max(value, 1e-3), 100)) for kind, value in shapes), key=distance)
     return best if distance(best) <= allowed else sizes.empirical(ordered, _BANDS)

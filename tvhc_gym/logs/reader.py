@@ -143,9 +143,8 @@ class _Column:
         else:
             values = numbers.durations(self._what, cells, numbered)
         if self._what == "size" and values.min() < 0:
-            refuse(
-                numbered[(values < 0).argmax()], "size", cells[(values < 0).argmax()], "is negative"
-            )
+            first = int((values < 0).argmax())
+            refuse(numbered[first], "size", cells[first], "is negative")
         self._parts.append(values)
 
     def values(self, numbered: Array) -> Floats:

@@ -156,7 +156,7 @@ def _body(reader: Iterator[list[str]], header: _Header) -> Iterator[Chunk]:
     first, second, third = header.places
     needed, row, width = max(header.places), header.row, header.width
     while True:
-        rows, columns = [], [list[str]() for _ in header.places]
+        rows, columns = list[int](), [list[str]() for _ in header.places]
         firsts, seconds, thirds = columns
         try:
             for cells in reader:

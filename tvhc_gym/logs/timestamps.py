@@ -116,7 +116,7 @@ class Timestamps:
 
         def check(wrong: Array, cause: str) -> None:
             if wrong.any():
-                refuse(rows[wrong.argmax()], "time", cells[wrong.argmax()], cause)
+                refuse(rows[wrong.argmax()], "time", cells[int(wrong.argmax())], cause)
 
         if self._zoned is None:
             self._zoned = bool(zoned[0])

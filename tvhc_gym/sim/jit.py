@@ -49,7 +49,8 @@ def rare(function: Function) -> Function:
 
 
 def _internal(**options: Any) -> Any:
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**_OPTIONS, **options)
 
 
 @cache

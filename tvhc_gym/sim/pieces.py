@@ -66,7 +66,7 @@ def piece_value(piece: Record, age: float) -> float:
     value = (((value + a[3]) * offset + a[2]) * offset + a[1]) * offset + a[0]
     for n in range(piece.terms):
         value += piece.weights[n] * math.exp(piece.growths[n] * (age - piece.anchors[n]))
-    return value
+    return float(value)
 
 
 @inline

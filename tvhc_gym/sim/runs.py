@@ -51,7 +51,7 @@ def serve_for(
         clock
     )
     bits = np.float64(response / clock.time_unit).view(np.int64)
-    position = min(max((bits >> _BIN_SHIFT) - _FIRST_BIN, 0), BINS - 1)
+    position = min(max(int(bits >> _BIN_SHIFT) - _FIRST_BIN, 0), BINS - 1)
     tally.histogram[np.uint64(job_class), np.uint64(position)] += 1
     if len(tally.departures):
         tally.departures[queue.stored_end + queue.job - 1] = clock.now

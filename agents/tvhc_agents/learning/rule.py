@@ -81,7 +81,7 @@ class Rule(BaseModel):
 
 
 class _Packed(NamedTuple):
-    index: Table
+    curves: Table
     terms: Any  # _TERMS, by class
     pooling: float
 
@@ -142,7 +142,7 @@ def _best_class(rule: _Packed, observation: Array, indices: Floats) -> int:
             continue
         if len(observation) > classes:
             age = _queue_age(observation, classes, number, terms.per_place, terms.softness)
-        indices[number] = piece_value(table_piece(rule.index, number, age), age)
+        indices[number] = piece_value(table_piece(rule.curves, number, age), age)
         rank = indices[number], observation[number]
         if best < 0 or rank > (indices[best], observation[best]):
             best = number

@@ -34,7 +34,7 @@ def run(
     if resume and overwrite:
         raise InputError("choose either --resume or --overwrite")
     earlier, trained_on = run_folder.read(folder) if resume else (None, scenario)
-    settings = _settings(chosen, log, split, earlier and earlier.settings)
+    settings = _settings(chosen, log, split, earlier.settings if earlier else None)
     if (trained_on.classes, trained_on.preemptive) != (scenario.classes, scenario.preemptive):
         raise InputError(f"{folder} was trained on {trained_on.name} at load {trained_on.load:g}")
     if settings.algo != "index":

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 from tvhc_agents.optimum.grid import Axis
-from tvhc_gym.arrays import Floats, Ints
+from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import Policy
 
@@ -56,7 +56,7 @@ class Problem:
             self._capped += self._spread(number, rate * (ages == ages[-1]))
             scale += self._spread(number, rate)
         self._scale = scale.ravel()
-        drifts = [sparse.csc_array(axis.rough_drift) for axis in reversed(axes)]
+        drifts: list[Any] = [sparse.csc_array(axis.rough_drift) for axis in reversed(axes)]
         self._drift = reduce(sparse.kronsum, drifts)
 
     def cost(self, values: Floats) -> float:
@@ -91,7 +91,7 @@ class Problem:
                 ages.append(np.append(-1, np.interp(nodes + by + nudge, nodes, axis.ages)))
             served, _ = policy.predict(np.stack(np.meshgrid(*ages, indexing="ij"), axis=-1))
             shares += self._one_hot(served)
-        return shares / samples ** len(self.axes)
+        return np.asarray(shares / samples ** len(self.axes))
 
     def evaluate(self, shares: Floats, guess: Floats) -> Floats:
         """The cost to come under a policy."""
@@ -105,7 +105,7 @@ class Problem:
                 result -= along(axis.drift, values, number)
                 result -= served[number] * along(axis.drop, values, number)
             result.flat[0] = values.flat[0]
-            return result.ravel() / self._scale
+            return np.asarray(result.ravel() / self._scale)
 
         def correction(residual: Floats) -> Floats:
             return np.reshape(sweep.solve(residual * self._scale), self.shape)
@@ -114,17 +114,20 @@ class Problem:
         operator = LinearOperator((size, size), lambda y: apply(correction(y)), dtype=float)
         residual = paid.ravel() / self._scale - apply(guess)
         limit = TOLERANCE * size**0.5
-        found, failed = gcrotmk(operator, residual, rtol=0, atol=limit, maxiter=400, m=20, k=10)
+        found, failed = gcrotmk(
+            operator, residual, rtol=0, atol=limit, maxiter=1000 // len(self.axes) ** 2, m=50, k=20
+        )
         if failed or not np.isfinite(found).all():
             raise InputError(f"the solver did not converge on this scenario; {ADVICE}")
         return guess + correction(found)
 
     def optimise(self, values: Floats, fallback: Floats) -> Floats:
-        """The least cost to come, by policy iteration from a guess.
+        """The least cost to come, by policy iteration from the `values` of `fallback`.
 
         Near a cap the shares in `fallback` are kept. A free policy would steer there, to lose work.
         """
-        near_cap = sum(self._spread(n, a.ages > a.trusted) for n, a in enumerate(self.axes)) > 0
+        beyond = [self._spread(n, a.ages > a.trusted) for n, a in enumerate(self.axes)]
+        near_cap = reduce(np.add, beyond) > 0
         for _ in range(_MOST_IMPROVEMENTS):
             gains = np.where(np.broadcast_arrays(*self.waiting), self.gains(values), -np.inf)
             shares = np.where(near_cap, fallback, self._one_hot(gains.argmax(0)))
@@ -154,7 +157,7 @@ class Problem:
     def _one_hot(self, served: Ints) -> Floats:
         return np.array([(served == n) & waits for n, waits in enumerate(self.waiting)], float)
 
-    def _spread(self, number: int, by_age: Floats) -> Floats:
+    def _spread(self, number: int, by_age: Array) -> Floats:
         """A function of one class's age, zero when it is empty, ready to broadcast."""
         return np.append(0.0, by_age).reshape(
             [-1 if n == number else 1 for n in range(len(self.axes))]

@@ -1,6 +1,5 @@
 """The solver's answer as a compiled policy."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ _HALVINGS = 10
 
 class _Tables(NamedTuple):
     nodes: Floats  # by class: the grid's ages
+    trusted: Floats  # by class: the age beyond which the grid is not used
     gains: Floats  # by state, in C order, and class
     beyond: Table
 
@@ -37,28 +37,30 @@ class OptimalPolicy(Policy):
     `gains` has one dimension for the class and one for each row of `nodes`, empty classes first.
     """
 
-    def __init__(self, nodes: Floats, trusted: Sequence[float], gains: Floats, beyond: IndexPolicy):
+    def __init__(self, nodes: Floats, trusted: Floats, gains: Floats, beyond: IndexPolicy):
         super().__init__(len(nodes), "the best policy that sees only oldest ages")
         by_state = np.array(gains.reshape(len(nodes), -1).T, order="C")
-        self._tables = _Tables(np.array(nodes, order="C"), by_state, beyond._table)
-        self._trusted = np.array(trusted)
+        self._tables = _Tables(
+            np.array(nodes, order="C"), np.array(trusted), by_state, beyond._table
+        )
 
     def _scratch(self) -> _Scratch:
-        return _Scratch(*np.zeros((3, self._classes)), np.zeros(1, PIECE))
+        ages, fractions, gains = np.zeros((3, self._classes))
+        return _Scratch(ages, fractions, gains, np.zeros(1, PIECE))
 
     def _choose(self, observations: Floats, actions: Ints) -> None:
-        _choose_all(self._tables, self._trusted, self._scratch(), observations, actions)
+        _choose_all(self._tables, self._scratch(), observations, actions)
 
     def _advance(self, sim: Sim, tally: Tally, events: int) -> None:
-        _run(sim, tally, self._tables, self._trusted, self._scratch(), events)
+        _run(sim, tally, self._tables, self._scratch(), events)
 
 
 @kernel
-def _best_class(tables: _Tables, trusted: Floats, scratch: _Scratch) -> int:
+def _best_class(tables: _Tables, scratch: _Scratch) -> int:
     classes, points = tables.nodes.shape
     ages, corner = scratch.ages, 0
     for number in range(classes):
-        if ages[number] > trusted[number]:
+        if ages[number] > tables.trusted[number]:
             return highest_index(tables.beyond, ages, scratch.piece[0])
         position, scratch.fractions[number] = _place(tables.nodes[number], ages[number])
         corner = corner * (points + 1) + position
@@ -91,29 +93,23 @@ def _place(nodes: Floats, age: float) -> tuple[int, float]:
 
 
 @kernel
-def _choose_all(
-    tables: _Tables, trusted: Floats, scratch: _Scratch, observations: Floats, actions: Ints
-) -> None:
+def _choose_all(tables: _Tables, scratch: _Scratch, observations: Floats, actions: Ints) -> None:
     for row in range(len(actions)):
-        for number in range(len(trusted)):
+        for number in range(len(scratch.ages)):
             scratch.ages[number] = observations[row, number]
-        actions[row] = _best_class(tables, trusted, scratch)
+        actions[row] = _best_class(tables, scratch)
 
 
 @inline
-def _choice_after(
-    sim: Sim, tables: _Tables, trusted: Floats, scratch: _Scratch, wait: float
-) -> int:
-    for number in range(len(trusted)):
+def _choice_after(sim: Sim, tables: _Tables, scratch: _Scratch, wait: float) -> int:
+    for number in range(len(scratch.ages)):
         age = sim.clocks[0].now - queue_of(sim, 0, number).arrival
         scratch.ages[number] = age + wait if age >= 0 else EMPTY
-    return _best_class(tables, trusted, scratch)
+    return _best_class(tables, scratch)
 
 
 @kernel
-def _run(
-    sim: Sim, tally: Tally, tables: _Tables, trusted: Floats, scratch: _Scratch, events: int
-) -> None:
+def _run(sim: Sim, tally: Tally, tables: _Tables, scratch: _Scratch, events: int) -> None:
     clock = sim.clocks[0]
     for _ in range(events):
         waiting, chosen, next_arrival = runs.next_choice(sim, 0)
@@ -121,10 +117,10 @@ def _run(
             return
         hold = clock.time_unit
         if waiting > 1:
-            chosen, kept = _choice_after(sim, tables, trusted, scratch, 0.0), 0.0
-            if _choice_after(sim, tables, trusted, scratch, hold) != chosen:
+            chosen, kept = _choice_after(sim, tables, scratch, 0.0), 0.0
+            if _choice_after(sim, tables, scratch, hold) != chosen:
                 for _ in range(_HALVINGS):
                     middle = (kept + hold) / 2
-                    same = _choice_after(sim, tables, trusted, scratch, middle) == chosen
+                    same = _choice_after(sim, tables, scratch, middle) == chosen
                     kept, hold = (middle, hold) if same else (kept, middle)
         runs.serve_for(sim, tally, 0, chosen, waiting, next_arrival, hold)

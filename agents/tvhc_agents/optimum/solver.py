@@ -86,16 +86,16 @@ def solve_on_grids(scenario: Scenario, points: int) -> dict[str, Array]:
     narrow = [axis.up_to(0.6 * axis.ages[-1]) for axis in middle]
     grids = {0.02: spread(points / refinement**2), 0.1: narrow, 0.2: middle, 0.3: spread(points)}
     costs: list[Floats] = []
-    known: tuple[Problem, Floats, Floats] | None = None
+    known: tuple[Problem, Floats] | None = None
     for done, axes in grids.items():
         progress.report("Solving", done)
         problem = Problem(axes, cost_rate)
         shares = problem.shares_of(whittle, samples=4 if len(axes) < 3 else 2)
         guess = np.zeros(problem.shape) if known is None else problem.carry(known[1], known[0])
         under_whittle = problem.evaluate(shares, guess)
-        start = under_whittle if known is None else problem.carry(known[2], known[0])
-        values = problem.optimise(start, shares)
-        known = problem, under_whittle, values
+        # Values carried from another grid are too rough to take a policy from.
+        values = problem.optimise(under_whittle, shares)
+        known = problem, under_whittle
         costs.append(np.array([problem.cost(values), problem.cost(under_whittle)]))
     progress.report("Solving", 1)
     coarse, short, medium, fine = costs

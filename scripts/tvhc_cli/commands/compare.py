@@ -31,15 +31,12 @@ def compare(
     """Compare agents with the Whittle rule on the same jobs."""
     import tvhc_agents
     from tvhc_cli import reports, running
-    from tvhc_gym import load_scenario
 
-    loads = options.loads(load)
-    chosen = load_scenario(scenario, loads[0] if loads else None)
     with running.sweeping(out, workers, scheduler):
         results = tvhc_agents.compare(
-            chosen,
+            scenario,
             options.names(agents),
-            load=loads,
+            load=options.loads(load),
             horizon=horizon,
             replications=replications,
             seed=seed,
@@ -47,15 +44,12 @@ def compare(
             precision=precision,
             budget=budget,
         )
-        jobs = max(row.jobs for row in results.results)
-        reports.show(
-            results, f"{chosen.name}: long-run cost over {jobs:,} jobs, with 95% intervals", as_json
-        )
         if out:
             from tvhc_cli.figures import comparison
 
             results.save(out)
             comparison.draw(results, out / "comparison.png")
-            console.note(
-                f"Wrote results.json, results.csv, classes.csv and comparison.png in {out}"
-            )
+    name, jobs = results.results[0].scenario, max(row.jobs for row in results.results)
+    reports.show(results, f"{name}: long-run cost over {jobs:,} jobs, with 95% intervals", as_json)
+    if out:
+        console.note(f"Wrote results.json, results.csv, classes.csv and comparison.png in {out}")

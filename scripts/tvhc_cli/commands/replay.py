@@ -44,17 +44,16 @@ def replay(
         record = JobRecord(chosen, jobs, stack if jobs_out else None, backlogs=out is not None)
         results = replaying.run(chosen, jobs, options.names(agents), review_interval, record.add)
         results.settings |= {"after": after, **log_options}
-        reports.show(
-            results, f"{chosen.name}: total cost of the {len(jobs):,} jobs of {log}", as_json
-        )
         if jobs_out:
             record.write(jobs_out)
-    if not as_json and len(results.results) > 1:
-        cheapest = min(results.results, key=lambda row: row.total_cost or 0)
-        console.say(f"Cheapest on this log: {cheapest.agent}")
     if out:
         from tvhc_cli.figures import logs
 
         results.save(out)
         logs.draw_replay(results, record.times, record.backlogs, out / "backlog.png")
+    reports.show(results, f"{chosen.name}: total cost of the {len(jobs):,} jobs of {log}", as_json)
+    if not as_json and len(results.results) > 1:
+        cheapest = min(results.results, key=lambda row: row.total_cost or 0)
+        console.say(f"Cheapest on this log: {cheapest.agent}")
+    if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

@@ -1,5 +1,6 @@
 """tvhc train"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -71,6 +72,8 @@ def train(
         )
     elif record.best:
         console.say(
-            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it. "
-            f"For a fair score, run:\n  tvhc compare {scenario} --load {chosen.load:g} --agents {out}"
+            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it."
         )
+        command = ["tvhc", "compare", scenario, "--agents", str(out)]
+        command += [] if load is None else ["--load", str(load)]
+        console.say(f"For a fair score, run: {shlex.join(command)}")

@@ -78,8 +78,14 @@ def _draw_map(axes: Axes, scenario: Scenario, agent: Agent, pair: Pair, reach: f
         for shade, name in zip(_SHADES, (first, second), strict=True)
     ]
     switch = Line2D([], [], color="black", linestyle="--", label="Whittle's switch")
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
-    axes.legend(handles=[*keys, switch], ncols=2, fontsize=8, handlelength=2, **place)
+    axes.legend(
+        handles=[*keys, switch],
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+        ncols=2,
+        fontsize=8,
+        handlelength=2,
+    )
 
 
 def _serves_second(scenario: Scenario, agent: Agent, pair: Pair, ages: Floats) -> Bools:

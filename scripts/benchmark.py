@@ -1,0 +1,215 @@
+"""Measure tvhc-gym beside its peers, in one run. docs/performance.md has the latest figures.
+
+Each ratio is the median over rounds in which the two sides run back to back, so that a machine
+whose speed wanders affects both alike. It needs the extras `train` and `dev`, and a quiet machine.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import ciw
+import gymnasium
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+
+from tvhc_agents import compare, make, train
+from tvhc_gym import JobClass, Polynomial, Scenario, load_scenario
+from tvhc_gym.evaluation import replications, workers
+from tvhc_gym.sim import draws
+from tvhc_gym.sim.jit import kernel
+
+Work = Callable[[], float]
+"""Does some work, and returns how many units it did."""
+
+ROUNDS = 7
+POLYNOMIAL = load_scenario("polynomial", 0.9)
+
+
+def rate(work: Work) -> float:
+    """Units a second."""
+    start = time.perf_counter()
+    return work() / (time.perf_counter() - start)
+
+
+def row(measure: str, ours: Work, against: str, theirs: Work, target: float | None = None) -> str:
+    """One line of the table."""
+    ours(), theirs()
+    pairs = [(rate(ours), rate(theirs)) for _ in range(ROUNDS)]
+    mine, other = np.median(pairs, axis=0)
+    ratio = statistics.median(a / b for a, b in pairs)
+    verdict = "" if target is None else f"{target:.3g}× {'met' if ratio >= target else 'MISSED'}"
+    return f"| {measure} | {mine:,.0f} | {against} | {other:,.0f} | {ratio:.3g}× | {verdict} |"
+
+
+def simulation(scenario: Scenario, agent: Any, jobs: int = 5_000_000) -> Work:
+    """Jobs of one agent on one core."""
+    policy = make(agent, scenario) if isinstance(agent, str) else agent
+    run = replications.Run.of(scenario, 0, horizon=jobs / 10 / scenario.arrival_rate)
+
+    def work() -> float:
+        with workers.using(1):
+            (outcome,) = replications.simulate([(policy, run)], range(10), "")
+        return float(outcome.queues["jobs"].sum())
+
+    return work
+
+
+def ciw_jobs() -> float:
+    """Ciw, with preemptive priority on the same rates."""
+    classes = POLYNOMIAL.classes
+    network = ciw.create_network(
+        arrival_distributions={c.name: [ciw.dists.Exponential(c.arrival_rate)] for c in classes},
+        service_distributions={c.name: [ciw.dists.Exponential(c.service_rate)] for c in classes},
+        number_of_servers=[1],
+        priority_classes=({c.name: rank for rank, c in enumerate(classes)}, ["resume"]),
+    )
+    ciw.seed(0)
+    run = ciw.Simulation(network)
+    run.simulate_until_max_time(6000)
+    return len(run.nodes[-1].all_individuals)
+
+
+@kernel
+def _draw(count: int) -> float:
+    total = 0.0
+    for job in range(count):
+        total += draws.exponential(draws.bits_at(np.uint64(1), job))
+        total += draws.exponential(draws.bits_at(np.uint64(2), job))
+    return total
+
+
+def drawing() -> float:
+    """Only the two random numbers that each job needs."""
+    return 20_000_000 if _draw(20_000_000) else 0
+
+
+def stepping(name: str, **arguments: Any) -> Work:
+    """Random actions through `gym.make`, resets included."""
+    env, actions = (
+        gymnasium.make(name, **arguments),
+        np.random.default_rng(0).integers(2, size=30_000),
+    )
+    env.reset(seed=0)
+
+    def work() -> float:
+        for action in actions.tolist():
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def vector_stepping(name: str) -> Work:
+    """Random actions through `gym.make_vec`."""
+    envs, actions = (
+        gymnasium.make_vec(name, 1024),
+        np.random.default_rng(0).integers(2, size=(2000, 1024)),
+    )
+    envs.reset(seed=0)
+
+    def work() -> float:
+        for each in actions:
+            envs.step(each)
+        return actions.size
+
+    return work
+
+
+def predicting(model: PPO, scenario: Scenario) -> Work:
+    """Jobs scored by calling `predict` in a plain loop."""
+
+    def work() -> float:
+        env = gymnasium.make("TVHC-v0", scenario=scenario, horizon=300 / scenario.arrival_rate)
+        observation, over = env.reset(seed=0)[0], False
+        while not over:
+            observation, _, _, over, _ = env.step(model.predict(observation, deterministic=True)[0])
+        return 300
+
+    return work
+
+
+def comparing(threads: int) -> Work:
+    """A whole `compare`."""
+    agents = ["whittle", "aalto", "gcmu", "fcfs"]
+    return lambda: sum(each.jobs for each in compare(POLYNOMIAL, agents, workers=threads).results)
+
+
+def many(classes: int) -> Scenario:
+    """Equal loads and crossing quadratic costs."""
+    costs = (Polynomial([1 + n / classes, 1 - n / classes, 0.1]) for n in range(classes))
+    return Scenario([JobClass(str(n), 1, 1, cost) for n, cost in enumerate(costs)], load=0.9)
+
+
+def speeds() -> Iterator[str]:
+    """The table of speeds."""
+    whittle = simulation(POLYNOMIAL, "whittle")
+    yield "| measure | a second | against | a second | ratio | target |\n" + "| --- " * 6 + "|"
+    yield row("Whittle, `polynomial`, jobs", whittle, "Ciw", ciw_jobs, 300)
+    yield row("fixed priority, jobs", simulation(POLYNOMIAL, "priority"), "Ciw", ciw_jobs, 500)
+    yield row("Whittle, `polynomial`, jobs", whittle, "the random draws alone", drawing)
+    for name in ("two-deadlines", "sla-tiers"):
+        ours = simulation(load_scenario(name, 0.9), "whittle")
+        yield row(f"Whittle, `{name}`, jobs", ours, "`polynomial`", whittle, 0.5)
+    yield row("`gym.make`, steps", stepping("TVHC-v0"), "CartPole", stepping("CartPole-v1"), 1.5)
+    long_queues = stepping("TVHC-v0", scenario="polynomial", load=0.99, horizon=1e7)
+    yield row("`polynomial` at load 0.99, steps", long_queues, "CartPole", stepping("CartPole-v1"))
+    vectors = vector_stepping("TVHC-v0"), vector_stepping("CartPole-v1")
+    yield row("`gym.make_vec`, 1,024, steps", vectors[0], "CartPole's", vectors[1], 1.2)
+    with tempfile.TemporaryDirectory() as folder:
+        tiers = load_scenario("sla-tiers")
+        network = simulation(tiers, train(tiers, folder, steps=200_000), 500_000)
+        looped = predicting(PPO.load(Path(folder, "model.zip")), tiers)
+    yield row("scoring a network, jobs", network, "`predict` in a loop", looped, 50)
+    yield row("`compare`, two workers, jobs", comparing(2), "one worker", comparing(1), 1.7)
+    longer = simulation(POLYNOMIAL, "whittle", 50_000_000)
+    yield row("ten times the horizon, jobs", longer, "the usual horizon", whittle, 0.9)
+    for count in (8, 64):
+        sides = [simulation(many(n), "whittle", 8_000_000 // n) for n in (count, 2)]
+        yield row(f"Whittle, {count} classes, jobs", sides[0], "2 classes", sides[1], 2 / count)
+
+
+def in_a_process(code: str) -> tuple[float, float]:
+    """The median seconds and peak megabytes of a fresh Python."""
+    # The peak in `resource` would be this process's, which a child inherits.
+    code += "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    found = []
+    for _ in range(3):
+        start = time.perf_counter()
+        output = subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, check=True
+        ).stdout
+        found.append((time.perf_counter() - start, int(output.split()[-1]) / 1024))
+    seconds, megabytes = np.median(found, axis=0)
+    return seconds, megabytes
+
+
+def processes() -> Iterator[str]:
+    """The table of start-up times and memory. It needs Linux."""
+    run = "import tvhc_agents; tvhc_agents.compare('polynomial', ['whittle'], replications=1, horizon={})"
+    programs = {
+        "import gymnasium, numpy, scipy and numba": "import gymnasium, numpy, scipy.special, numba",
+        "import, make, reset and first step": (
+            "import gymnasium; e = gymnasium.make('tvhc_gym:TVHC-v0'); e.reset(); e.step(0)"
+        ),
+        "one replication of 10 million jobs": run.format(6.25e6),
+        "one replication of 100 million jobs": run.format(6.25e7),
+    }
+    yield "\n| a fresh process | seconds | peak MB |\n| --- | --- | --- |"
+    for name, code in programs.items():
+        yield "| {} | {:.2f} | {:.0f} |".format(name, *in_a_process(code))
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    for table in (speeds, processes) if sys.platform == "linux" else (speeds,):
+        for line in table():
+            print(line, flush=True)
