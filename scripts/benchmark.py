@@ -194,7 +194,10 @@ def in_a_process(code: str) -> tuple[float, float]:
 
 def processes() -> Iterator[str]:
     """The table of start-up times and memory. It needs Linux."""
-    run = "import tvhc_agents; tvhc_agents.compare('polynomial', ['whittle'], replications=1, horizon={})"
+    run = (
+        "from tvhc_agents import compare; "
+        "compare('polynomial', ['whittle'], replications=1, horizon={})"
+    )
     programs = {
         "import gymnasium, numpy, scipy and numba": "import gymnasium, numpy, scipy.special, numba",
         "import, make, reset and first step": (

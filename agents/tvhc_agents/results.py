@@ -138,7 +138,7 @@ def summary(results: Results) -> list[dict[str, str]]:
         if row.total_cost is None:
             cells["cost"] = amount(row.cost, row.ci95)
         else:
-            cells["total cost"] = f"{row.total_cost:,.7g}"
+            cells["total cost"] = format(row.total_cost, ",.0f" if row.total_cost > 1e6 else ",.7g")
         cells["vs Whittle"] = (
             "" if row.agent == "whittle" else percent(row.vs_whittle, row.vs_whittle_ci95)
         )

@@ -40,7 +40,7 @@ def rows(
                 replications=len(outcome.clocks),
                 horizon=run.horizon,
                 description=agents[label].description,
-                warning=statistics.doubt(outcome),
+                warning=statistics.doubt(run.scenario, outcome),
                 classes=class_rows(run.scenario, outcome),
                 **gaps,
             )

@@ -17,7 +17,7 @@ from tvhc_gym.evaluation.replications import Outcome, Run
 from tvhc_gym.scenario import Scenario, mean_work, work_moment
 
 LEAST_REPLICATIONS = 30
-MOST_SKEWNESS = 0.3
+LEAST_LENGTH = 3 * statistics.LEAST_LENGTH
 
 
 def cell(run: Run) -> tuple[Policy, Run]:
@@ -29,7 +29,8 @@ def cell(run: Run) -> tuple[Policy, Run]:
 
 def from_outcome(scenario: Scenario, outcome: Outcome) -> Floats | None:
     """The controls of `cell`'s replications, unless they are too few or too skewed to trust."""
-    if len(outcome.clocks) < LEAST_REPLICATIONS or statistics.doubt(outcome, MOST_SKEWNESS):
+    short = statistics.length(scenario, outcome) < LEAST_LENGTH
+    if short or len(outcome.clocks) < LEAST_REPLICATIONS or statistics.doubt(scenario, outcome):
         return None
     rate, load, wait = scenario.arrival_rate, scenario.load, mean_work(scenario)
     squared_wait = 2 * wait**2 + work_moment(scenario, 3) / (3 * (1 - load))

@@ -8,11 +8,14 @@ from scipy.special import stdtrit
 
 from tvhc_gym.arrays import Floats
 from tvhc_gym.evaluation.replications import Outcome
+from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim import runs
 
-LEAST_PERIODS = 1000
-MOST_SKEWNESS = 0.6
-"""Of the estimate of a cost. Beyond it a symmetric interval misses too often on the high side."""
+LEAST_LENGTH = 1500
+"""In relaxation times. A shorter run has often missed the rare busy periods that cost the most."""
+
+MOST_SKEWNESS = 0.5
+"""Of the estimate of a cost. Beyond it a symmetric interval misses too often."""
 
 
 class Estimate(NamedTuple):
@@ -41,7 +44,9 @@ def ratio(numerators: Floats, denominators: Floats, controls: Floats | None = No
     # Each replication's own residual stands for its variance, since costs are heavy-tailed.
     leverage = np.einsum("ij,ji->i", design, solver)
     spread = math.hypot(*(solver[0] * errors / np.sqrt(1 - leverage)))
-    return Estimate(value, float(stdtrit(freedom, 0.975)) * spread)
+    # A control can be the cost itself, and then only rounding is left.
+    rounding = 0.0 if controls is None else 1e-11 * abs(value)
+    return Estimate(value, float(stdtrit(freedom, 0.975)) * spread + rounding)
 
 
 def percentiles(outcome: Outcome, percent: float) -> Floats:
@@ -57,15 +62,23 @@ def percentiles(outcome: Outcome, percent: float) -> Floats:
     return found
 
 
-def doubt(outcome: Outcome, most_skewness: float = MOST_SKEWNESS) -> str | None:
+def length(scenario: Scenario, outcome: Outcome) -> float:
+    """The simulated time over the time that the queue takes to forget its past."""
+    relaxation = 4 * typical_age(scenario) / (1 - scenario.load)
+    busy = scenario.load * float(outcome.clocks["duration"].sum())
+    return busy / relaxation
+
+
+def doubt(scenario: Scenario, outcome: Outcome) -> str | None:
     """Why the interval of this outcome's cost cannot be trusted, if it cannot."""
-    periods, squares, cubes = (outcome.clocks[key].sum() for key in ("periods", "squares", "cubes"))
+    squares, cubes = (outcome.clocks[key].sum() for key in ("squares", "cubes"))
     if len(outcome.clocks) < 2:
         return "one replication gives no interval"
-    if periods < LEAST_PERIODS:
-        return f"the run is too short to trust its interval: it has only {periods} busy periods"
+    if (found := length(scenario, outcome)) < LEAST_LENGTH:
+        more = math.ceil(LEAST_LENGTH / found)
+        return f"the run is too short to trust its interval; make it {more:,} times as long"
     if squares == 0:
         return "the run may be too short to trust its interval: no job cost anything"
-    if not cubes / squares / math.sqrt(squares) <= most_skewness:
+    if not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:
         return "the run is too short to trust its interval: a few busy periods dominate its spread"
     return None

@@ -61,7 +61,7 @@ def _about_class(log: Log, arrivals: Floats, sizes: Floats, cv: float) -> list[s
     elif spread < min(1 / _BURSTY, 1 - 4 * math.sqrt(3 / windows)):
         notes.append("jobs come more regularly than Poisson arrivals do")
     counts = np.histogram(arrivals, STRETCHES, (log.arrivals.min(), log.arrivals.max()))[0]
-    # Bursts alone make stretches differ. A drift is beyond what they give 1 time in 1,000.
+    # Bursts alone make stretches differ, but by this much only once in 1,000 logs.
     noise = max(dispersion(arrivals, log, min(8 * STRETCHES, windows)), 1.0)
     if counts.var(ddof=1) / counts.mean() > 3.6 * noise and counts.max() > _DRIFT * counts.min():
         low, high = np.array([counts.min(), counts.max()]) * STRETCHES / log.span

@@ -100,8 +100,7 @@ CLOCK = _record(
     emptied="?",
     busy="f8",  # the part of `duration` before the system first emptied
     episode_cost="f8",
-    # Busy periods, and powers of their costs:
-    periods="i8",
+    # The cost of this busy period, and sums of powers of the earlier ones':
     period_cost="f8",
     cost_unit="f8",
     squares="f8",

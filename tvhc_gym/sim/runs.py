@@ -65,7 +65,6 @@ def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
     if waiting or clock.over:
         return waiting, oldest, next_arrival
     cost = clock.period_cost / clock.cost_unit
-    clock.periods += 1
     clock.squares += cost**2
     clock.cubes += cost**3
     clock.period_cost = 0.0

@@ -1,0 +1,18 @@
+# Plain PPO for RL Baselines3 Zoo. docs/training.md has the command.
+TVHC-v0:
+  policy: MlpPolicy
+  n_timesteps: !!float 5e5
+  n_envs: 32
+  n_steps: 128
+  batch_size: 1024
+  n_epochs: 4
+  learning_rate: lin_1e-3
+  gae_lambda: 0.9
+  # Episodes are busy periods, so no discount is the long-run average cost.
+  env_wrapper: tvhc_agents.AverageCost
+  gamma: 1.0
+  # Observations stay raw, so that `tvhc compare` can take the saved zip as it is.
+  normalize: "dict(norm_obs=False, norm_reward=True)"
+  env_kwargs:
+    skip_forced_steps: true
+    reward: expected
