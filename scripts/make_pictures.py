@@ -1,0 +1,40 @@
+"""Draw the README's animation and headline comparison into docs/images."""
+
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+import tvhc_agents
+from tvhc_cli.figures import comparison
+from tvhc_gym import files, plotting
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+FRAMES, FRAME_TIME = 120, 0.25
+BACKLOG = {"gold": [2, 1], "silver": [4, 3, 2, 1], "bronze": [5, 4, 3, 1], "batch": [6, 4, 2, 1]}
+
+
+def film(agent_name: str, title: str) -> list[Image.Image]:
+    """Frames at even times, so that two agents can be shown side by side on the same jobs."""
+    env = gymnasium.make("TVHC-v0", scenario="sla-tiers", render_mode="rgb_array")
+    agent, frames = tvhc_agents.make(agent_name, "sla-tiers"), []
+    font = ImageFont.truetype(plotting.font_file("DejaVu Sans"), 15)
+    observation, info = env.reset(seed=2, options={"backlog": BACKLOG})
+    for time in FRAME_TIME * np.arange(FRAMES):
+        while info["time"] < time:
+            observation, _, _, _, info = env.step(agent.predict(observation)[0])
+        frames.append(Image.fromarray(np.asarray(env.render())))
+        ImageDraw.Draw(frames[-1]).text((708, 20), title, plotting.COLOURS[1], font, anchor="rm")
+    return frames
+
+
+if __name__ == "__main__":
+    pairs = zip(film("gcmu", "generalized cμ"), film("trained-ppo", "trained PPO"), strict=True)
+    first, *rest = (Image.fromarray(np.vstack([np.asarray(a)[:-40], b])) for a, b in pairs)
+    with files.written_whole(IMAGES / "queues.gif") as partial:
+        first.save(partial, save_all=True, append_images=rest, duration=120, loop=0)
+    agents = ["trained-index", "trained-ppo", "pooled", "aalto", "priority", "gcmu", "fcfs"]
+    results = tvhc_agents.compare("sla-tiers", agents, replications=64, seed=1)
+    comparison.draw(results, IMAGES / "headline.png")
+    print(results)
