@@ -78,21 +78,29 @@ def measure(experiment: Experiment, folder: Path) -> dict[str, Any]:
         from stable_baselines3 import PPO
 
         environment = gymnasium.make("TVHC-v0", scenario=scenario)
-        agent: Any = PPO("MlpPolicy", environment, seed=experiment.seed).learn(50_000)
-        length: dict[str, Any] = {"replications": 256, "horizon": 10_000}
-    else:
-        chosen = {
-            key: getattr(experiment, key)
-            for key in ("algo", "seed", "start", "observation", "steps")
-        }
-        recipe = (
-            replace(RECIPES[experiment.algo], **experiment.changes) if experiment.changes else None
+        model = PPO("MlpPolicy", environment, seed=experiment.seed).learn(50_000)
+        seconds = time.process_time() - began
+        results = tvhc_agents.compare(
+            scenario, {"agent": model}, seed=1, replications=256, horizon=1e4
         )
-        training.run(scenario, folder, chosen, overwrite=True, recipe=recipe)
-        agent, length = folder, {"replications": 64}
-    seconds = time.process_time() - began
-    row = tvhc_agents.compare(scenario, {"agent": agent}, seed=1, **length)["agent"]
-    return {"seconds": seconds, **row.model_dump(exclude={"classes"})}
+        return {"seconds": seconds, **results["agent"].model_dump(exclude={"classes"})}
+    chosen = {
+        key: getattr(experiment, key) for key in ("algo", "seed", "start", "observation", "steps")
+    }
+    recipe = replace(RECIPES[experiment.algo], **experiment.changes) if experiment.changes else None
+    training.run(scenario, folder, chosen, overwrite=True, recipe=recipe)
+    return {"seconds": time.process_time() - began, **score(experiment, folder)}
+
+
+def score(experiment: Experiment, folder: Path) -> dict[str, Any]:
+    """A run folder's row, from a run long enough for an interval within ±1%."""
+    for replications in (64, 256, 1024):
+        results = tvhc_agents.compare(
+            experiment.scenario, {"agent": folder}, seed=1, replications=replications
+        )
+        if (results["agent"].vs_whittle_ci95 or 0) <= 0.01:
+            break
+    return results["agent"].model_dump(exclude={"classes"})
 
 
 def main() -> None:
@@ -108,10 +116,10 @@ def main() -> None:
         folder = options.out / experiment.name
         if options.only not in experiment.name:
             continue
-        if not (score := folder / "score.json").exists():
+        if not (kept := folder / "score.json").exists():
             with workers.using(options.workers):
-                files.write_text(score, files.to_json(measure(experiment, folder)))
-        row = json.loads(score.read_text(encoding="utf-8"))
+                files.write_text(kept, files.to_json(measure(experiment, folder)))
+        row = json.loads(kept.read_text(encoding="utf-8"))
         gap = percent(row["vs_whittle"], row["vs_whittle_ci95"])
         print(
             f"| {experiment.name} | {gap} | {row['seconds']:.0f} | {row['description']} |",

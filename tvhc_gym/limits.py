@@ -1,4 +1,4 @@
-"""The limits on input, each well above real use. docs/scenarios.md lists them."""
+"""The limits on input, each well above real use. docs/limits.md lists them."""
 
 CLASSES = 1024
 DEGREE = 12

@@ -11,9 +11,8 @@ from gymnasium.vector.utils import batch_space
 from tvhc_gym import checks, limits
 from tvhc_gym.arrays import Bools, Floats, Floats32, Ints
 from tvhc_gym.checks import InputError
-from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings, seed_lane
-from tvhc_gym.envs.view import View
-from tvhc_gym.logs.log import LogLike
+from tvhc_gym.envs.settings import seed_lane
+from tvhc_gym.envs.single import TVHCEnv
 from tvhc_gym.scenario_file import ScenarioLike
 from tvhc_gym.sim import build, episodes
 from tvhc_gym.sim.episodes import Reports
@@ -32,53 +31,31 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     follows the trajectory of a single environment after `reset(seed=s + i)`.
     """
 
-    metadata = {  # noqa: RUF012
-        "render_modes": RENDER_MODES,
-        "render_fps": RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata = TVHCEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = "two-deadlines",
         *,
-        load: float | None = None,
-        horizon: float | None = None,
-        review_interval: float | None = None,
-        reward: str = "realized",
-        observation: str = "ages",
-        skip_forced_steps: bool = False,
-        log: LogLike | None = None,
-        render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **arguments: Any,
     ) -> None:
-        self._settings = settings = Settings(
-            scenario,
-            load,
-            horizon,
-            review_interval,
-            reward,
-            observation,
-            skip_forced_steps,
-            log,
-            render_mode,
-        )
-        self.scenario, self.horizon = settings.scenario, settings.horizon
-        self.review_interval, self.render_mode = settings.review_interval, render_mode
-        self._classes = len(self.scenario.classes)
-        self._length = settings.rows * self._classes
+        one = TVHCEnv(scenario, **arguments)
+        self.scenario, self.horizon = one.scenario, one.horizon
+        self.review_interval, self.render_mode = one.review_interval, one.render_mode
+        self._settings, self._view = one._settings, one._view
+        self._classes, self._length = one._classes, one._length
         self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // self._classes)
         modes = [mode.value for mode in AutoresetMode]
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         self._mode = AutoresetMode(checks.one_of("autoreset_mode", mode, modes))
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        self.single_action_space = gymnasium.spaces.Discrete(self._classes)
-        self.single_observation_space = settings.observation_space()
+        self.single_action_space = one.action_space
+        self.single_observation_space = one.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._sim = settings.lanes(self.num_envs)
-        self._view = View(self.scenario, render_mode)
+        self._sim = self._settings.lanes(self.num_envs)
         self._started = False
 
     def reset(

@@ -24,7 +24,7 @@ class Recipe:
 
 RECIPES = {
     "ppo": Recipe(steps=8_000_000),
-    "a2c": Recipe(steps=5_000_000, rollout=8, learning_rate=3e-3, environments=512),
+    "a2c": Recipe(steps=5_000_000, rollout=8, learning_rate=3e-3),
     "dqn": Recipe(steps=2_000_000, environments=256, rollout=4, batch=1024, sharpening=1.0),
 }
 INDEX_STEPS = 400_000_000

@@ -1,0 +1,48 @@
+"""The docs' examples run, and their links lead somewhere. Long commands are shortened."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from examples import ROOT
+
+from tvhc_gym import load_scenario
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SHORTER = {
+    "train": ["--steps", "4000"],
+    "compare": ["--horizon", "300", "--budget", "1e5"],
+    "reproduce": ["--help"],
+    "sweep": ["--help"],
+}
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_every_example_runs(page, tvhc):
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    names = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            Path("example.toml").write_text(code, "utf-8")
+            assert load_scenario("example.toml").load < 1
+        else:
+            commands = (shlex.split(line, comments=True) for line in code.splitlines())
+            for _, command, *arguments in (words for words in commands if words[:1] == ["tvhc"]):
+                assert tvhc(command, *arguments, *SHORTER.get(command, [])).stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
