@@ -62,6 +62,10 @@ def experiments() -> list[Experiment]:
     found += [Experiment("lookahead", algo, observation="queues") for algo in ("index", "ppo")]
     found += [Experiment("sla-tiers", algo, observation="queues") for algo in ("index", "ppo")]
     found += [Experiment(OTHER_UNITS, algo) for algo in ("ppo", "index")]
+    found += [
+        Experiment("crowd", "ppo", steps=24_000_000),
+        Experiment("crowd", "index", steps=10**9),
+    ]
     for name in SEEDED:
         found += [Experiment(name, algo, seed) for algo in ("ppo", "index") for seed in (1, 2)]
         found += [Experiment(name, algo, seed) for algo in ("dqn", "a2c") for seed in (0, 1, 2)]

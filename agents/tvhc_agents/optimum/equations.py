@@ -47,7 +47,7 @@ class Problem:
         self.shape = tuple(len(axis.ages) + 1 for axis in axes)
         self._rates = [axis.job_class.service_rate for axis in axes]
         self._paid, self.waiting = [], []
-        self._capped, scale = np.zeros(self.shape), np.full(self.shape, cost_rate)
+        self._capped, scale = np.zeros(self.shape), np.full(self.shape, cost_rate, float)
         for number, axis in enumerate(axes):
             cost, ages = axis.job_class.cost, axis.ages
             rate = cost(ages) + axis.job_class.arrival_rate * cost.integral(ages)
