@@ -6,8 +6,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from examples import ROOT
 
+from examples import ROOT
 from tvhc_gym import load_scenario
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

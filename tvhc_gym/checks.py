@@ -108,9 +108,11 @@ def one_of(what: str, value: object, known: Collection[str]) -> str:
     if isinstance(value, str) and value in known:
         return value
     nearest = difflib.get_close_matches(str(value)[:200].lower(), list(known), n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    listed = ", ".join(list(known)[:20]) + (", …" if len(known) > 20 else "")
-    raise InputError(f"unknown {what} {repr(value)[:80]}; {hint}(known: {listed})")
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+    listed = ", ".join(repr(name) if "," in name else name for name in list(known)[:20]) + (
+        ", …" if len(known) > 20 else ""
+    )
+    raise InputError(f"unknown {what} {repr(value)[:80]}{hint} (known: {listed})")
 
 
 def format_version(found: object, newest: int) -> None:

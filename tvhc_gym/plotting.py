@@ -31,7 +31,8 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "grid.alpha": 0.25,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
+    "legend.framealpha": 0.85,
     "legend.handlelength": 3.2,
     "pdf.fonttype": 42,
 }
@@ -49,11 +50,12 @@ def line_style(number: int, markers: bool = True) -> dict[str, Any]:
 
 def label(text: str, most: int = 40) -> str:
     """A user's text, fit for a picture. A character that no font here has is spelt as U+XXXX."""
-    text = printable(text)
-    text = text if len(text) <= most else f"…{text[1 - most :]}"
-    drawn = (c if ord(c) in _glyphs(family_for(c)) else f"‹U+{ord(c):04X}›" for c in text)
+    drawn = "".join(
+        c if ord(c) in _glyphs(family_for(c)) else f"‹U+{ord(c):04X}›" for c in printable(text)
+    )
+    drawn = drawn if len(drawn) <= most else f"{drawn[: most // 2]}…{drawn[1 - most // 2 :]}"
     # Matplotlib leaves a label out of the legend if it starts with an underscore.
-    return (" " if text.startswith("_") else "") + "".join(drawn)
+    return f" {drawn}" if drawn.startswith("_") else drawn
 
 
 def family_for(text: str) -> str:

@@ -89,5 +89,15 @@ def run(
     )
 
 
+def cheapest(results: Results) -> list[str]:
+    """The agents with the least total cost. Whittle is among the candidates, listed or not."""
+    # Where Whittle costs nothing there is no ratio, and then the total itself is the gap.
+    gaps = {"whittle": 0.0} | {
+        row.agent: (row.total_cost or 0.0) if row.vs_whittle is None else row.vs_whittle
+        for row in results.results
+    }
+    return [agent for agent, gap in gaps.items() if gap <= min(gaps.values()) + 1e-9]
+
+
 def _percentiles(responses: Floats) -> Floats:
     return np.percentile(responses if len(responses) else [np.nan], scoring.PERCENTILES)

@@ -155,7 +155,7 @@ def amount(value: float | None, ci95: float | None = None) -> str:
     if value is None:
         return "–"
     if not ci95:
-        return f"{value:,.0f}" if 1e4 <= value < 1e9 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e4 <= value < 1e13 else f"{value:.4g}"
     places = 1 - math.floor(math.log10(max(ci95, 1e-6 * abs(value))))
     if -6 < places < 9:
         return " ± ".join(f"{round(each, places):,.{max(places, 0)}f}" for each in (value, ci95))

@@ -85,9 +85,11 @@ def fixed_priority(scenario: Scenario, order: Sequence[int]) -> IndexPolicy:
     return IndexPolicy(levels, f"fixed priority: {names}")
 
 
-def accumulated_priority(slopes: Sequence[float]) -> IndexPolicy:
+def accumulated_priority(scenario: Scenario, slopes: Sequence[float]) -> IndexPolicy:
     """Each class's index is its slope times its oldest age."""
-    listed = ", ".join(f"{slope:.4g}" for slope in slopes)
+    listed = ", ".join(
+        f"{name} {b:.4g}" for name, b in zip(scenario.class_names, slopes, strict=True)
+    )
     lines = [Curve.polynomial(0.0, slope) for slope in slopes]
     return IndexPolicy(lines, f"accumulated priority with slopes {listed}")
 

@@ -34,16 +34,20 @@ def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> In
     """Accumulated priority, slope × age, with the best slopes; or give them, as accumulated=3/1."""
     classes = len(scenario.classes)
     if slopes is None:
-        return rules.accumulated_priority(best_slopes(scenario))
+        return rules.accumulated_priority(scenario, best_slopes(scenario))
     given = checks.items("slopes", slopes, classes, classes)
-    return rules.accumulated_priority([checks.positive("a slope", slope) for slope in given])
+    return rules.accumulated_priority(
+        scenario, [checks.positive("a slope", slope) for slope in given]
+    )
 
 
 def with_effort(effort: float) -> dict[str, Callable[[Scenario], IndexPolicy]]:
     """Both agents, tuned on this fraction of the usual number of jobs."""
     return {
         "priority": lambda scenario: rules.fixed_priority(scenario, best_order(scenario, effort)),
-        "accumulated": lambda scenario: rules.accumulated_priority(best_slopes(scenario, effort)),
+        "accumulated": lambda scenario: rules.accumulated_priority(
+            scenario, best_slopes(scenario, effort)
+        ),
     }
 
 
@@ -92,7 +96,7 @@ def best_slopes(scenario: Scenario, effort: float = 1.0) -> list[float]:
         return [1.0]
 
     def policy_at(logs: Floats) -> IndexPolicy:
-        return rules.accumulated_priority(np.exp(logs).tolist())
+        return rules.accumulated_priority(scenario, np.exp(logs).tolist())
 
     places = np.argsort(best_order(scenario, effort / 4)) / (len(scenario.classes) - 1) - 0.5
     candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * search.BOUND)]

@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+import csv
 import functools
 import inspect
 from collections.abc import Callable
@@ -67,9 +68,15 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
+def flag(name: str) -> str:
+    """How a parameter is spelt on the command line."""
+    return "--" + name.replace("_", "-")
+
+
 def names(text: str) -> list[str]:
-    """The entries of a comma-separated list."""
-    return [entry.strip() for entry in text.split(",") if entry.strip()]
+    """The entries of a comma-separated list. One that holds a comma goes in double quotes."""
+    (entries,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [entry.strip() for entry in entries if entry.strip()]
 
 
 def loads(text: str | None) -> list[float] | None:

@@ -61,6 +61,11 @@ def test_a_short_run_says_that_its_interval_is_in_doubt():
     assert compare("polynomial", ["fcfs"])["fcfs"].warning is None
 
 
+def test_the_horizon_that_the_warning_asks_for_is_enough():
+    asked = compare("two-deadlines", ["fcfs"], horizon=1e-9)["fcfs"].warning.split()[-1]
+    assert compare("two-deadlines", ["fcfs"], horizon=float(asked))["fcfs"].warning is None
+
+
 def test_results_do_not_depend_on_the_workers_or_on_the_other_agents():
     with ThreadPoolExecutor(5) as executor:
         found = [

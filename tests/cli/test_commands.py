@@ -186,6 +186,8 @@ def test_list_names_the_scenarios_and_agents(tvhc):
         ("train crowd --algo sac --out r", "unknown algo"),
         ("train crowd --steps 0 --out r", "steps"),
         ("train crowd --split 0.5 --out r", "needs --log"),
+        ("train crowd --steps 2.5 --out r", "whole number"),
+        ("train s.toml --log log.csv --out r", "too short to train on"),
         ("replay crowd log.csv", "log.csv: row 2: unknown class"),
         ("replay s.toml log.csv --jobs-out log.csv", "would overwrite the log"),
         ("replay s.toml log.csv --unit weeks", "--unit"),
@@ -210,3 +212,23 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         partial.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.txt", "old")]
+
+
+@pytest.mark.parametrize(
+    ("agents", "named"), [("fcfs,priority=b/a", "whittle"), ("cmu,fcfs", "whittle, cmu")]
+)
+def test_the_cheapest_on_a_log_counts_whittle_and_names_ties(tvhc, agents, named):
+    save_scenario(two_classes(), "s.toml")
+    write_log("log.csv", draw_log(two_classes(), 500, 0))
+    assert tvhc("replay", "s.toml", "log.csv", "--agents", agents).stdout.endswith(
+        f"log: {named}\n"
+    )
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_log_in_other_units_than_its_scenario_gets_a_warning(tvhc):
+    save_scenario(two_classes(), "s.toml")
+    write_log("log.csv", draw_log(two_classes(), 500, 0))
+    replay = ("replay", "s.toml", "log.csv", "--agents", "fcfs")
+    assert "warning" not in tvhc(*replay).stderr
+    assert "its sizes are" in tvhc(*replay, "--size-unit", "ms").stderr

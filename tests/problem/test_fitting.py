@@ -22,7 +22,7 @@ SIZES = {
 
 
 def fitted_scenario(log):
-    return from_table(tomllib.loads(fitting.scenario_text(log, fitting.fit(log), [], "s")))
+    return from_table(tomllib.loads(fitting.scenario_text(log, fitting.fit(log), [], "")))
 
 
 def findings(arrivals=None, sizes=None):
@@ -60,7 +60,7 @@ def test_bursts_are_told_apart_from_drift():
 
 def test_heavy_tails_and_overload_are_reported():
     assert "heavy tail" in findings(sizes=lambda sizes: sizes**3 / 10)
-    assert "overload: the log brings 1.4" in findings(sizes=lambda sizes: 2.03 * sizes)
+    assert "overload: its load is 1.4" in findings(sizes=lambda sizes: 2.03 * sizes)
 
 
 def test_an_overloaded_log_still_gives_a_usable_scenario():

@@ -37,7 +37,7 @@ def as_picture(snapshot: Snapshot) -> Array:
         if queue.served:
             draw.rectangle((0, top, _WIDTH, top + row - 1), _SERVING)
             _write(draw, _QUEUE_LEFT - 18, middle, "▶")
-        _write(draw, _MARGIN, middle, plotting.label(queue.name, 14))
+        _write(draw, _MARGIN, middle, plotting.label(queue.name, 13))
         for place, shade in enumerate(queue.shades):
             left = _QUEUE_LEFT + place * _JOB
             draw.rectangle(

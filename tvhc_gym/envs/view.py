@@ -86,7 +86,7 @@ class View:
             queues.append(Queue(printable(job_class.name), length, ages[0], shades, served))
         time = clock["origin"] + clock["now"]
         average = clock["episode_cost"] / time if time > 0 else 0.0
-        return Snapshot(f"time {time:<9.5g} average cost {average:.4g}", top, queues)
+        return Snapshot(f"time {time:<9.5g}   average cost {average:.4g}", top, queues)
 
 
 def _as_text(snapshot: Snapshot) -> str:

@@ -75,8 +75,8 @@ def doubt(scenario: Scenario, outcome: Outcome) -> str | None:
     if len(outcome.clocks) < 2:
         return "one replication gives no interval"
     if (found := length(scenario, outcome)) < LEAST_LENGTH:
-        more = math.ceil(LEAST_LENGTH / found)
-        return f"the run is too short to trust its interval; make it {more:,} times as long"
+        enough = 1.1 * outcome.clocks["duration"].mean() * LEAST_LENGTH / found
+        return f"the run is too short to trust its interval; it needs a horizon of {enough:.2g}"
     if squares == 0:
         return "the run may be too short to trust its interval: no job cost anything"
     if not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from tvhc_gym.arrays import Floats
-from tvhc_gym.logs.fitting import FittedClass
-from tvhc_gym.logs.log import Log
+from tvhc_gym.logs.fitting import OVERLOAD_STAND_IN, FittedClass
+from tvhc_gym.logs.log import FEW_JOBS, Log
 
-FEW_JOBS = 100
 STRETCHES = 10
 
 _BURSTY = 2.0
@@ -41,7 +40,9 @@ def findings(log: Log, classes: list[FittedClass]) -> list[str]:
     load = sum(fitted.load for fitted in classes)
     by_stretch, errors = loads(log, 2 * STRETCHES)
     if load >= 1:
-        found.append(f"overload: the log brings {load:.3g} times the work that one server can do")
+        found.append(
+            f"overload: its load is {load:.3g}, and the scenario gets {OVERLOAD_STAND_IN} in its place"
+        )
     elif (over := by_stretch - 3 * errors > 1).any():
         found.append(
             f"overload for {over.mean():.0%} of the time, at loads up to {by_stretch.max():.3g}"
@@ -51,7 +52,7 @@ def findings(log: Log, classes: list[FittedClass]) -> list[str]:
 
 def _about_class(log: Log, arrivals: Floats, sizes: Floats, cv: float) -> list[str]:
     if len(arrivals) < FEW_JOBS:
-        return [f"only {len(arrivals)} jobs, too few to check the fit"]
+        return [f"fewer than {FEW_JOBS} jobs, so its fit cannot be checked"]
     notes, windows = [], max(len(arrivals) // 10, 2 * STRETCHES)
     spread = dispersion(arrivals, log, windows)
     if spread > max(_BURSTY, 1 + 5 * math.sqrt(3 / windows)):

@@ -91,14 +91,14 @@ def _cdf(size: Size, at: Floats) -> Floats:
     return np.asarray(special.gammainc(cv**-2, at / cv**2))
 
 
-def scenario_text(log: Log, classes: list[FittedClass], findings: list[str], unit: str) -> str:
-    """A commented scenario file."""
+def scenario_text(log: Log, classes: list[FittedClass], findings: list[str], flags: str) -> str:
+    """A commented scenario file. `flags` are those that the log was read with."""
     load = sum(c.load for c in classes)
     work = sum(c.load * (1 + c.cv**2) / c.service_rate for c in classes) / load / 2
     wait = work / (1 - min(load, OVERLOAD_STAND_IN))
     lines = [
         f"# Fitted to {len(log):,} jobs in {printable(Path(log.source).name)}, at load {load:.3g}.",
-        f"# Times are in the log's own unit; timestamps and h:mm:ss were converted to {unit}.",
+        f"# Read with {printable(flags) or 'the default options'}; give replay and train the same.",
         *(f"# Note: {printable(finding)}" for finding in findings),
         "#",
         "# The costs are placeholders. Put in what a job costs per unit of time, by its age:",

@@ -1,5 +1,6 @@
 """A log of jobs, once it has been read."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,9 @@ from tvhc_gym.arrays import Array, Floats
 from tvhc_gym.checks import InputError
 from tvhc_gym.files import PathLike
 from tvhc_gym.scenario import Scenario, fold
+
+FEW_JOBS = 100
+_UNLIKE = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +82,23 @@ class Log:
                     "name the right --class-column, or the right --encoding if it looks garbled"
                 ) from None
         return classes
+
+    def warn_if_unlike(self, scenario: Scenario, numbers: Array) -> None:
+        """Warn if the jobs, of these class `numbers`, seem to be in other units than `scenario`."""
+        if len(self) < FEW_JOBS:
+            return
+        expected = np.array([1 / c.service_rate for c in scenario.classes])[numbers]
+        ratios = {
+            "sizes": self.sizes.mean() / expected.mean(),
+            "gaps between arrivals": self.span / len(self) * scenario.arrival_rate,
+        }
+        for what, ratio in ratios.items():
+            if not 1 / _UNLIKE < ratio < _UNLIKE:
+                warnings.warn(
+                    f"{self.source}: its {what} are {ratio:.3g} times the scenario's; if the units "
+                    "differ, give --unit, --time-unit and --size-unit",
+                    stacklevel=4,
+                )
 
 
 LogLike = Log | PathLike

@@ -100,6 +100,7 @@ def logged_system(scenario: Scenario, log: Log) -> tuple[System, Records]:
     """A system whose jobs are those of `log`, and where in `stored` each row of the log is."""
     drawn = drawn_system(scenario)
     numbers = log.classes_in(scenario)
+    log.warn_if_unlike(scenario, numbers)
     classes = drawn.classes.copy()
     classes["logged"] = np.bincount(numbers, minlength=len(classes))
     classes["first_logged"] = np.cumsum(classes["logged"] + 1) - classes["logged"] - 1

@@ -1,6 +1,7 @@
 """One training run as it goes: score each checkpoint, and keep the best in the run folder."""
 
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from tvhc_agents.learning import run_folder
 from tvhc_agents.learning.run_folder import Checkpoint, Record
 from tvhc_agents.trials import Trials
 from tvhc_gym import plotting, progress, stored, tables
+from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.logs.log import Log
+from tvhc_gym.logs.log import FEW_JOBS, Log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.seeds import Purpose
 
@@ -28,12 +30,20 @@ class Training:
     ) -> None:
         self.folder, self.scenario, self.record = folder, scenario, record
         self.settings = settings = record.settings
+        if log and not (len(log) >= FEW_JOBS and log.span > 0):
+            raise InputError(
+                f"{log.source} is too short to train on: its first part needs {FEW_JOBS} jobs, "
+                "spread over some time"
+            )
         self.log = log and log.part(0, _LEARNING_SHARE)
         jobs = min(max(settings.steps // 4, 50_000), 1_000_000)
         held_out = log and log.part(_LEARNING_SHARE, 1)
         self.trials = Trials(scenario, settings.seed, Purpose.CHECKPOINTS, jobs, held_out)
         self._began = time.monotonic() - (record.curve[-1].seconds if record.curve else 0)
         self._whittle_cost = float(self.trials.costs([rules.whittle(scenario)])[0])
+        if not self._whittle_cost:
+            message = "Whittle costs nothing on the jobs that choose the checkpoint"
+            warnings.warn(f"{message}, so training can find nothing better", stacklevel=4)
         self.board = folder / "tensorboard" if tensorboard else None
 
     def is_due(self, steps: int) -> bool:

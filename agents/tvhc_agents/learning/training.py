@@ -1,5 +1,6 @@
 """Start or resume a training run."""
 
+import warnings
 from pathlib import Path
 
 from tvhc_agents.learning import index_search, run_folder
@@ -60,6 +61,8 @@ def run(
         run_folder.write_record(folder, record)
     try:
         if training.is_over(record.steps_done):
+            done = f"{folder} already has {record.steps_done:,} steps"
+            warnings.warn(f"{done}, so nothing was trained; give more --steps", stacklevel=3)
             return record
         if settings.algo == "index":
             index_search.learn(training)
@@ -83,6 +86,9 @@ def _settings(
             split = earlier.log.split if earlier and earlier.log else SPLIT
         split = checks.positive("split", split, high=1)
         given["log"] = LogUse(source=Path(log.source).name, jobs=len(log), split=split).model_dump()
+    if earlier and earlier.log and given.get("log") != earlier.log.model_dump():
+        used = f"--log {earlier.log.source} ({earlier.log.jobs:,} jobs) --split {earlier.log.split}"
+        raise InputError(f"the run to resume needs what it was trained with: {used}")
     defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
     values = (earlier.model_dump() if earlier else defaults) | {"log": None} | given
     algo = checks.one_of("algo", values["algo"], ALGORITHMS)

@@ -50,6 +50,7 @@ def compare(
             results.save(out)
             comparison.draw(results, out / "comparison.png")
     name, jobs = results.results[0].scenario, max(row.jobs for row in results.results)
-    reports.show(results, f"{name}: long-run cost over {jobs:,} jobs, with 95% intervals", as_json)
+    intervals = ", with 95% intervals" * (results.results[0].ci95 is not None)
+    reports.show(results, f"{name}: long-run cost over {jobs:,} jobs{intervals}", as_json)
     if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and comparison.png in {out}")

@@ -1,5 +1,6 @@
 """tvhc fit"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,7 +33,8 @@ def fit(
     jobs = read_log(log, **log_options)
     classes = fitting.fit(jobs)
     findings = diagnosis.findings(jobs, classes)
-    text = fitting.scenario_text(jobs, classes, findings, log_options.get("unit", "s"))
+    flags = [word for key, value in log_options.items() for word in (options.flag(key), value)]
+    text = fitting.scenario_text(jobs, classes, findings, shlex.join(flags))
     with checks.located(f"{log}: its fit is not a usable scenario"):
         scenario_file.from_table(tomllib.loads(text))
     files.write_text(out, text)
@@ -43,14 +45,16 @@ def fit(
             "jobs": f"{c.jobs:,}",
             "arrival rate": f"{c.arrival_rate:.4g}",
             "mean size": f"{1 / c.service_rate:.4g}",
-            "cv": f"{c.cv:.3g}",
+            "cv": f"{c.size.cv or c.cv:.3g}",
             "load": f"{c.load:.3g}",
             "sizes": c.size.kind,
         }
         for c in classes
     ]
     console.table(rows, f"{log}: load {sum(c.load for c in classes):.3g}", left=["sizes"])
-    console.say("Where the log departs from the model:" if findings else "The log fits the model.")
+    console.say(
+        "Where the log may depart from the model:" if findings else "The log fits the model."
+    )
     for finding in findings:
         console.say(f"- {finding}")
     console.note(f"Wrote {out} and {out.with_suffix('.png')}. Now put your own costs in the first.")

@@ -51,9 +51,8 @@ def replay(
 
         results.save(out)
         logs.draw_replay(results, record.times, record.backlogs, out / "backlog.png")
-    reports.show(results, f"{chosen.name}: total cost of the {len(jobs):,} jobs of {log}", as_json)
-    if not as_json and len(results.results) > 1:
-        cheapest = min(results.results, key=lambda row: row.total_cost or 0)
-        console.say(f"Cheapest on this log: {cheapest.agent}")
+    reports.show(results, f"{chosen.name}: total cost on {log} (jobs: {len(jobs):,})", as_json)
+    if not as_json:
+        console.say(f"Cheapest on this log: {', '.join(replaying.cheapest(results))}")
     if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

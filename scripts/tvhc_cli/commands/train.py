@@ -18,7 +18,7 @@ def train(
     observation: Annotated[str | None, Option(help="ages or queues. [default: ages]")] = None,
     load: options.Load = None,
     steps: Annotated[
-        int | None, Option(help="In all; for index, simulated jobs. [default: a minute or two]")
+        float | None, Option(help="In all; for index, simulated jobs. [default: a minute or two]")
     ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
@@ -41,7 +41,7 @@ def train(
     from tvhc_gym.evaluation.workers import using
 
     if log_options and log is None:
-        raise InputError(f"--{next(iter(log_options)).replace('_', '-')} needs --log")
+        raise InputError(f"{options.flag(next(iter(log_options)))} needs --log")
     chosen = load_scenario(scenario, load)
     jobs = None if log is None else read_log(log, class_names=chosen.class_names, **log_options)
     with using(workers):
@@ -51,7 +51,7 @@ def train(
             algo=algo,
             start=start,
             observation=observation,
-            steps=steps,
+            steps=int(steps) if steps is not None and steps.is_integer() else steps,  # type: ignore[arg-type]
             seed=seed,
             log=jobs,
             split=split,
@@ -70,10 +70,13 @@ def train(
         reports.show(
             results, f"\nThe last {1 - seen:.0%} of the log, which training never saw", False
         )
+    elif jobs:
+        console.say("Training saw the whole log, so none of it is left for a fair score.")
     elif record.best:
-        console.say(
-            f"Against Whittle: {percent(record.best.vs_whittle)} on the jobs that chose it."
-        )
+        is_start = record.best.steps == 0 and record.settings.start == "whittle"
+        why = ", as it decides only at steps" if is_start and record.best.vs_whittle else ""
+        gap = percent(record.best.vs_whittle)
+        console.say(f"Against Whittle: {gap} on the jobs that chose it{why}.")
         command = ["tvhc", "compare", scenario, "--agents", str(out)]
         command += [] if load is None else ["--load", str(load)]
         console.say(f"For a fair score, run: {shlex.join(command)}")

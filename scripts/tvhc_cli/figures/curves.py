@@ -16,7 +16,8 @@ MOST_NAMED = 10
 def age_range(scenario: Scenario) -> float:
     """An age that shows the deadlines and the usual backlogs."""
     usual = 5 * typical_age(scenario)
-    bends = (age for c in scenario.classes for age in c.cost._curve.starts if age < 100 * usual)
+    bends = [age for c in scenario.classes for age in c.cost._curve.starts if age < 100 * usual]
+    bends += [c.cost._free_until for c in scenario.classes if c.cost._free_until < np.inf]
     growth = max(c.cost._growth for c in scenario.classes)
     return min(max(usual, 1.5 * max(bends)), 30 / growth if growth else np.inf)
 
@@ -25,8 +26,7 @@ def draw_costs(axes: Axes, scenario: Scenario) -> None:
     """c(age) for each class."""
     _draw(axes, scenario, lambda job_class, ages: job_class.cost(ages))
     axes.set(title="Holding costs", ylabel="cost rate")
-    if len(scenario.classes) <= MOST_NAMED:
-        axes.legend()
+    axes.legend()
 
 
 def draw_indices(axes: Axes, scenario: Scenario) -> None:
@@ -41,9 +41,12 @@ def draw_indices(axes: Axes, scenario: Scenario) -> None:
 def _draw(axes: Axes, scenario: Scenario, curve: Callable[[JobClass, Floats], Floats]) -> float:
     ages = np.linspace(0, age_range(scenario), 800)
     values = [curve(job_class, ages) for job_class in scenario.classes]
-    for number, name in enumerate(scenario.class_names):
-        axes.plot(
-            ages, values[number], label=plotting.label(name), **plotting.line_style(number, False)
-        )
+    last = len(values) - 1
+    named = range(last + 1) if last < MOST_NAMED else (0, last)
+    for number in sorted(set(range(last)) - set(named)):
+        axes.plot(ages, values[number], color="#CCCCCC", linewidth=0.7)
+    for place, number in enumerate(named):
+        name = plotting.label(scenario.class_names[number])
+        axes.plot(ages, values[number], label=name, **plotting.line_style(place, markers=False))
     axes.set_xlabel("age")
     return float(np.max(values))
