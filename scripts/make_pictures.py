@@ -31,7 +31,7 @@ def film(agent_name: str, title: str) -> list[Image.Image]:
 
 if __name__ == "__main__":
     pairs = zip(film("gcmu", "generalized cμ"), film("trained-ppo", "trained PPO"), strict=True)
-    first, *rest = (Image.fromarray(np.vstack([np.asarray(a)[:-40], b])) for a, b in pairs)
+    first, *rest = (Image.fromarray(np.vstack([np.array(a)[:-40], np.array(b)])) for a, b in pairs)
     with files.written_whole(IMAGES / "queues.gif") as partial:
         first.save(partial, save_all=True, append_images=rest, duration=120, loop=0)
     agents = ["trained-index", "trained-ppo", "pooled", "aalto", "priority", "gcmu", "fcfs"]

@@ -41,7 +41,7 @@ def findings(log: Log, classes: list[FittedClass]) -> list[str]:
     by_stretch, errors = loads(log, 2 * STRETCHES)
     if load >= 1:
         found.append(
-            f"overload: its load is {load:.3g}, and the scenario gets {OVERLOAD_STAND_IN} in its place"
+            f"overload: its load is {load:.3g}, so the scenario gets {OVERLOAD_STAND_IN}"
         )
     elif (over := by_stretch - 3 * errors > 1).any():
         found.append(
@@ -70,7 +70,7 @@ def _about_class(log: Log, arrivals: Floats, sizes: Floats, cv: float) -> list[s
     if cv > _HEAVY_CV:
         share = np.sort(sizes)[-len(sizes) // 100 :].sum() / sizes.sum()
         notes.append(
-            f"sizes have a heavy tail: cv {cv:.3g}, and the largest 1% of jobs bring {share:.0%} of "
-            "the work, against 6% for exponential sizes"
+            f"sizes have a heavy tail: cv {cv:.3g}, and the largest 1% of jobs bring {share:.0%} "
+            "of the work, against 6% for exponential sizes"
         )
     return notes
