@@ -12,7 +12,7 @@ from tvhc_gym import files, plotting
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FRAMES, FRAME_TIME = 120, 0.25
-BACKLOG = {"gold": [2, 1], "silver": [4, 3, 2, 1], "bronze": [5, 4, 3, 1], "batch": [6, 4, 2, 1]}
+BACKLOG = {"gold": [2, 1], "silver": [4, 3, 2, 1], "bronze": [5, 4, 3, 1], "batch": range(20)}
 
 
 def film(agent_name: str, title: str) -> list[Image.Image]:

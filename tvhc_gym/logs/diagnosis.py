@@ -40,9 +40,7 @@ def findings(log: Log, classes: list[FittedClass]) -> list[str]:
     load = sum(fitted.load for fitted in classes)
     by_stretch, errors = loads(log, 2 * STRETCHES)
     if load >= 1:
-        found.append(
-            f"overload: its load is {load:.3g}, so the scenario gets {OVERLOAD_STAND_IN}"
-        )
+        found.append(f"overload: its load is {load:.3g}, so the scenario gets {OVERLOAD_STAND_IN}")
     elif (over := by_stretch - 3 * errors > 1).any():
         found.append(
             f"overload for {over.mean():.0%} of the time, at loads up to {by_stretch.max():.3g}"

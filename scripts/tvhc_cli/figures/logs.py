@@ -40,7 +40,7 @@ def draw_fit(log: Log, classes: list[FittedClass], path: Path) -> None:
             larger = np.unique(np.geomspace(1, len(sizes), 300).astype(int))
             tails.plot(sizes[-larger], larger / len(sizes), **style)
         rates.set(title="Drift", xlabel=_TIME, ylabel="arrival rate", ylim=(0, None))
-        rates.legend()
+        figure.legend(*rates.get_legend_handles_labels(), loc="outside lower center", ncols=5)
         bursts.axhline(1, label="Poisson", **_MODEL)
         bursts.set(title="Bursts", xlabel="window", ylabel="variance over mean of the counts")
         bursts.set(xscale="log", yscale="log")
