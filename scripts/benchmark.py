@@ -44,8 +44,9 @@ def row(measure: str, ours: Work, against: str, theirs: Work, target: float | No
     pairs = [(rate(ours), rate(theirs)) for _ in range(ROUNDS)]
     mine, other = np.median(pairs, axis=0)
     ratio = statistics.median(a / b for a, b in pairs)
+    rounded = float(f"{ratio:.3g}")
     verdict = "" if target is None else f"{target:.3g}× {'met' if ratio >= target else 'MISSED'}"
-    return f"| {measure} | {mine:,.0f} | {against} | {other:,.0f} | {ratio:.3g}× | {verdict} |"
+    return f"| {measure} | {mine:,.0f} | {against} | {other:,.0f} | {rounded:,g}× | {verdict} |"
 
 
 def simulation(scenario: Scenario, agent: Any, jobs: int = 5_000_000) -> Work:

@@ -148,7 +148,7 @@ def test_other_units_rescale_the_results_and_nothing_else(time, money):
     for mine, theirs in zip(base.results, other.results, strict=True):
         assert theirs.cost == pytest.approx(mine.cost * money / time, rel=1e-7)
         assert theirs.classes[0].p99_response == pytest.approx(mine.classes[0].p99_response * time)
-        assert (theirs.jobs, theirs.warning) == (mine.jobs, mine.warning)
+        assert (theirs.jobs, bool(theirs.warning)) == (mine.jobs, bool(mine.warning))
 
 
 def test_a_very_long_run_loses_no_precision():

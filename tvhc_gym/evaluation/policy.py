@@ -66,11 +66,11 @@ class IndexPolicy(Policy):
     def __init__(self, curves: Sequence[Curve], description: str) -> None:
         super().__init__(len(curves), description)
         self._table = pack(curves)
-        self._all_lines = bool((self._table.pieces["floor"] == 0).all())
+        self._form = indexed.form_of(self._table)
 
     def _choose(self, observations: Floats, actions: Ints) -> None:
         indexed.choose_by_index(self._table, observations, np.zeros(1, PIECE), actions)
 
     def _advance(self, sim: Sim, tally: Tally, events: int) -> None:
-        lines = np.zeros((2 * self._all_lines, self._classes))
-        indexed.run_index(sim, tally, self._table, np.zeros(1, PIECE), lines, events)
+        scratch, local = np.zeros(1, PIECE), np.zeros((3, self._classes))
+        indexed.run_index(sim, tally, self._table, self._form, scratch, local, events)

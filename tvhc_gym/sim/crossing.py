@@ -31,8 +31,8 @@ def overtake(
         gap = line(mine, my_age) - line(theirs, their_age)
         slope, curvature = mine.line_slope - theirs.line_slope, 0.0
     elif max(mine.degree, theirs.degree) <= 2 and mine.terms + theirs.terms == 0:
-        my_value, my_slope = _parabola(mine, my_age)
-        their_value, their_slope = _parabola(theirs, their_age)
+        my_value, my_slope = parabola(mine, my_age)
+        their_value, their_slope = parabola(theirs, their_age)
         gap, slope = my_value - their_value, my_slope - their_slope
         curvature = mine.coefficients[2] - theirs.coefficients[2]
     else:
@@ -40,9 +40,7 @@ def overtake(
         return _first_root(scratch, wins_tie, window)
     if gap > 0 or (gap == 0 and wins_tie):
         return AHEAD
-    if gap + window * (slope + max(curvature, 0.0) * window) <= 0:
-        return window
-    return min(_quadratic_root(gap, slope, curvature), window)
+    return first_zero(gap, slope, curvature, window)
 
 
 @inline
@@ -52,21 +50,23 @@ def line(piece: Record, age: float) -> float:
 
 
 @inline
-def _parabola(piece: Record, age: float) -> tuple[float, float]:
+def parabola(piece: Record, age: float) -> tuple[float, float]:
     """The value and slope of a piece of degree 2 at most."""
     offset, a = age - piece.start, piece.coefficients
     return a[0] + offset * (a[1] + offset * a[2]), a[1] + 2 * offset * a[2]
 
 
 @inline
-def _quadratic_root(gap: float, slope: float, curvature: float) -> float:
-    """The first root after 0 of a parabola that starts at or below 0 and rises somewhere."""
+def first_zero(gap: float, slope: float, curvature: float, window: float) -> float:
+    """When a parabola that starts at or below 0 first rises past it, or `window` if sooner."""
+    if gap + window * (slope + max(curvature, 0.0) * window) <= 0:
+        return window
     discriminant = slope**2 - 4 * curvature * gap
     if not discriminant >= 0:
-        return math.inf
+        return window
     if slope > 0:
-        return -2 * gap / (slope + math.sqrt(discriminant))
-    return (math.sqrt(discriminant) - slope) / (2 * curvature)
+        return min(-2 * gap / (slope + math.sqrt(discriminant)), window)
+    return min((math.sqrt(discriminant) - slope) / (2 * curvature), window)
 
 
 @rare

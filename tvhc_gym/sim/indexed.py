@@ -4,11 +4,13 @@ import numpy as np
 
 from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.sim import dynamics, runs
-from tvhc_gym.sim.crossing import AHEAD, line, overtake
+from tvhc_gym.sim.crossing import AHEAD, first_zero, line, overtake, parabola
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Record, Records, Sim, Table, Tally
 from tvhc_gym.sim.pieces import table_piece
+
+ANY, PARABOLAS, LOG_LINES = range(3)
 
 
 @inline
@@ -57,33 +59,50 @@ def _contest(
 
 
 @inline
-def _contest_of_lines(sim: Sim, index: Table, lines: Floats) -> tuple[int, float]:
-    """`_contest` where every index is exp(a straight line), as with deadlines and priorities.
+def _contest_of_parabolas(
+    sim: Sim, index: Table, form: int, next_arrival: float, local: Floats
+) -> tuple[int, float]:
+    """`_contest` where every index, or every index's logarithm, has degree 2 at most.
 
-    Two plain passes take half the time of the challenges.
+    That covers deadlines, priorities and low polynomials, and two plain passes are twice as fast.
     """
-    now, values, slopes = sim.clocks[0].now, lines[0], lines[1]
-    leader, top, top_age, hold = 0, -np.inf, -1.0, np.inf
+    now = sim.clocks[0].now
+    values, slopes, curvatures = local[0], local[1], local[2]
+    leader, top, top_age, hold = 0, -np.inf, -1.0, next_arrival - now
     for number in range(len(sim.classes)):
         age = now - queue_of(sim, 0, number).arrival
         piece = table_piece(index, number, age)
-        value = line(piece, age) if age >= 0 else -np.inf
-        values[number], slopes[number] = value, piece.line_slope
+        if form == LOG_LINES:
+            value, slopes[number] = line(piece, age), piece.line_slope
+        else:
+            (value, slopes[number]), curvatures[number] = (
+                parabola(piece, age),
+                piece.coefficients[2],
+            )
+        values[number] = value = value if age >= 0 else -np.inf
         ahead = (value > top) | ((value == top) & (age > top_age))
         leader, top_age = (number if ahead else leader), (age if ahead else top_age)
         top, hold = max(top, value), min(hold, piece.end - age)
-    top_slope = slopes[np.uint64(leader)]
+    hold = min(hold, queue_of(sim, 0, leader).remaining)
+    top_slope, top_curvature = slopes[np.uint64(leader)], curvatures[np.uint64(leader)]
     for number in range(len(sim.classes)):
-        closing = slopes[number] - top_slope
-        hold = min(hold, (top - values[number]) / closing if closing > 0 else np.inf)
+        slope, curvature = slopes[number] - top_slope, curvatures[number] - top_curvature
+        hold = first_zero(values[number] - top, slope, curvature, hold)
     return leader, hold
+
+
+def form_of(index: Table) -> int:
+    """The simplest form that all the pieces have."""
+    if (index.pieces["floor"] == 0).all():
+        return LOG_LINES
+    return ANY if index.pieces["terms"].any() or index.pieces["degree"].max() > 2 else PARABOLAS
 
 
 @kernel
 def run_index(
-    sim: Sim, tally: Tally, index: Table, scratch: Records, lines: Floats, events: int
+    sim: Sim, tally: Tally, index: Table, form: int, scratch: Records, local: Floats, events: int
 ) -> None:
-    """Run lane 0 for up to `events` events. `lines` is empty unless every piece is a line."""
+    """Run lane 0 for up to `events` events. `local` has three rows of zeros, by class."""
     clock = sim.clocks[0]
     for _ in range(events):
         waiting, leader, next_arrival = runs.next_choice(sim, 0)
@@ -91,8 +110,8 @@ def run_index(
             return
         hold = np.inf
         if waiting > 1:
-            if len(lines):
-                leader, hold = _contest_of_lines(sim, index, lines)
+            if form != ANY:
+                leader, hold = _contest_of_parabolas(sim, index, form, next_arrival, local)
             else:
                 leader = dynamics.allowed(sim, 0, max(clock.served, 0), leader)
                 leader, hold = _contest(sim, index, leader, waiting, next_arrival, scratch[0])
