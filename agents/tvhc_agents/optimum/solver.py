@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tvhc_agents import rules
 from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
@@ -54,7 +55,9 @@ def solve(scenario: ScenarioLike, load: float | None = None) -> Solution:
     if path is not None:
         with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return _solution(scenario, dict(np.load(path)))
-    arrays = solve_on_grids(scenario, POINTS[len(scenario.classes)])
+    # NumPy and SciPy each bring a pool of threads, and their contention costs a factor of five.
+    with threadpool_limits(1):
+        arrays = solve_on_grids(scenario, POINTS[len(scenario.classes)])
     if path is not None:
         with suppress(InputError), files.written_whole(path) as partial:
             np.savez(partial, allow_pickle=False, **arrays)
