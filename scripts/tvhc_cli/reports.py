@@ -24,15 +24,14 @@ def show(results: Results, title: str, as_json: bool) -> None:
 
 def warn_of_doubts(results: Results) -> None:
     """One line for each kind of doubt."""
-    doubts: dict[str, dict[str, None]] = {}
+    doubts: dict[str, list[str]] = {}
     several = len({(row.scenario, row.load) for row in results.results}) > 1
     for row in results.results:
-        if row.warning:
-            doubts.setdefault(row.warning, {})[
-                f"{row.agent} at load {row.load:g}" if several else row.agent
-            ] = None
+        where = f"{row.scenario} at load {row.load:g}" if several else row.agent
+        if row.warning and where not in doubts.setdefault(row.warning, []):
+            doubts[row.warning].append(where)
     for warning, rows in doubts.items():
-        console.warn(f"{', '.join(list(rows)[:8])}{', …' if len(rows) > 8 else ''}: {warning}")
+        console.warn(f"{', '.join(rows[:8])}{', …' if len(rows) > 8 else ''}: {warning}")
 
 
 def _needs_telling(row: stored.Row) -> bool:
