@@ -9,7 +9,10 @@ TVHC-v0:
   learning_rate: lin_1e-3
   gae_lambda: 0.9
   # Episodes are busy periods, so no discount is the long-run average cost.
-  env_wrapper: tvhc_agents.AverageCost
+  # The Zoo's own Monitor lies inside the wrapper and misses those endings, so we add one outside.
+  env_wrapper:
+    - tvhc_agents.AverageCost
+    - stable_baselines3.common.monitor.Monitor
   gamma: 1.0
   # Observations stay raw, so that `tvhc compare` can take the saved zip as it is.
   normalize: "dict(norm_obs=False, norm_reward=True)"
