@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import stable_baselines3
 
-from examples import DATA, ROOT, draw_log, episode, rescaled, two_classes
-from tvhc_agents import AverageCost, Features, compare, load_results, make, train
+from examples import ROOT, draw_log, episode, rescaled, two_classes
+from tvhc_agents import AverageCost, Features, compare, make, train
 from tvhc_agents.learning import noise, run_folder
 from tvhc_agents.learning.rule import Rule
 from tvhc_gym import InputError, Scenario, Size, load_scenario, progress
@@ -160,18 +160,6 @@ def test_the_shipped_agents_match_or_beat_whittle(name):
         results = compare(name, ["trained-ppo", "trained-index"], replications=4)
     most = {"sla-tiers": -0.1, "crowd": -0.19}.get(name, 0.005)
     assert max(row.vs_whittle for row in results.results[1:]) < most
-
-
-def test_what_was_stored_in_format_1_still_opens():
-    stored = DATA / "format-1"
-    scenario, results = load_scenario(stored / "scenario.toml"), load_results(stored / "results")
-    assert [c.size.kind for c in scenario.classes] == ["gamma", "empirical"]
-    for name in ("network", "index"):
-        row = results[name]
-        again = compare(
-            scenario, {name: stored / name}, horizon=row.horizon, replications=row.replications
-        )
-        assert again[name].cost == pytest.approx(row.cost, rel=1e-4)
 
 
 @pytest.mark.parametrize("algo", ["ppo", "index"])

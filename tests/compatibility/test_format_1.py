@@ -1,0 +1,57 @@
+"""What users stored in format 1 opens whole. Never regenerate tests/data/format-1."""
+
+import json
+import shutil
+import warnings
+
+import numpy as np
+import pytest
+from stable_baselines3 import DQN, PPO
+
+from examples import DATA
+from tvhc_agents import compare, load_results, make, train
+from tvhc_gym import load_scenario
+
+STORED = DATA / "format-1"
+
+
+def record(folder):
+    return json.loads((folder / "run.json").read_text("utf-8"))
+
+
+def test_scenarios_run_folders_and_results_open_and_give_their_numbers():
+    scenario, results = load_scenario(STORED / "scenario.toml"), load_results(STORED / "results")
+    assert [c.size.kind for c in scenario.classes] == ["gamma", "empirical"]
+    for name in ("network", "index"):
+        row = results[name]
+        again = compare(
+            scenario, {name: STORED / name}, horizon=row.horizon, replications=row.replications
+        )
+        assert again[name].cost == pytest.approx(row.cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_a_stored_model_loads_and_acts_as_its_run_folder_does(algorithm):
+    folder = STORED / f"{algorithm.__name__.lower()}-run"
+    ages = np.random.default_rng(0).exponential(3, (300, 2)).astype(np.float32)
+    wanted = make(folder, "polynomial").predict(ages)[0]
+    assert 0 < wanted.mean() < 1
+    with warnings.catch_warnings(action="ignore"):
+        model = algorithm.load(folder / "model.zip")
+        assert np.array_equal(model.predict(ages, deterministic=True)[0], wanted)
+        agents = {"zip": folder / "model.zip", "folder": folder}
+        results = compare("polynomial", agents, horizon=30, replications=2)
+    assert results["zip"].cost == pytest.approx(results["folder"].cost)
+
+
+@pytest.mark.parametrize("name", ["ppo-run", "index-run"])
+def test_a_stored_run_resumes(name, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / name)
+    before = record(folder)
+    steps = before["settings"]["steps"] * 6 // 5
+    with warnings.catch_warnings(action="ignore"):
+        train("polynomial", folder, resume=True, steps=steps)
+    after = record(folder)
+    assert after["curve"][: len(before["curve"])] == before["curve"]
+    assert after["curve"][-1]["steps"] >= steps
+    assert after["best"]["vs_whittle"] <= before["best"]["vs_whittle"]

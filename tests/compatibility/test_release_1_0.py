@@ -1,0 +1,80 @@
+"""A program written against release 1.0.0 keeps working, and keeps its numbers."""
+
+import importlib
+import json
+import pickle
+
+import pytest
+
+import released
+import tvhc_agents
+import tvhc_gym
+from examples import DATA
+
+STORED = DATA / "release-1.0.0"
+NAMES, COMMANDS, NUMBERS = (
+    json.loads((STORED / f"{name}.json").read_text("utf-8"))
+    for name in ("names", "commands", "numbers")
+)
+
+
+def assert_takes_the_same_calls(before, now):
+    """Old parameters keep their places and defaults, and new ones are optional."""
+    in_order = [p[0] for p in before if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert [p[0] for p in now if p[1] == "POSITIONAL_OR_KEYWORD"][: len(in_order)] == in_order
+    defaults = {name: default for name, _, default in before}
+    assert defaults.keys() <= {p[0] for p in now}
+    for name, kind, default in now:
+        if name not in defaults:
+            assert default != "required" or kind.startswith("VAR_"), name
+        elif defaults[name] != "required":
+            assert default == defaults[name], name
+
+
+def assert_holds(before, now, place="the value"):
+    """Everything in `before` is in `now`, which may have more keys."""
+    if isinstance(before, dict):
+        for key, value in before.items():
+            assert_holds(value, now[key], f"{place}[{key!r}]")
+    elif isinstance(before, list):
+        for number, pair in enumerate(zip(before, now, strict=True)):
+            assert_holds(*pair, f"{place}[{number}]")
+    elif isinstance(before, float):
+        assert now == pytest.approx(before, rel=1e-7, abs=1e-9), place
+    else:
+        assert now == before, place
+
+
+@pytest.mark.parametrize("path", NAMES)
+def test_a_public_name_keeps_its_module_parameters_and_members(path):
+    before, (package, name) = NAMES[path], path.split(".")
+    thing = getattr(importlib.import_module(before["module"]), name)
+    assert thing is getattr(importlib.import_module(package), name)
+    assert name in importlib.import_module(package).__all__
+    now = released.described(thing)
+    assert_takes_the_same_calls(before["parameters"], now["parameters"])
+    for member, parameters in before["members"].items():
+        assert member in now["members"]
+        if parameters:
+            assert_takes_the_same_calls(parameters, now["members"][member])
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_command_keeps_its_arguments_and_flags(name):
+    before, now = COMMANDS[name], released.commands()[name]
+    assert len(now["arguments"]) == len(before["arguments"])
+    assert before["flags"].items() <= now["flags"].items()
+    assert all(flag in before["flags"] for flag in now["flags"] if now["flags"][flag] == "required")
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_a_seed_keeps_its_numbers(name):
+    assert_holds(NUMBERS[name], released.NUMBERS[name]())
+
+
+def test_pickled_scenarios_logs_and_results_still_work():
+    scenario, log, results = pickle.loads((STORED / "values.pickle").read_bytes())
+    assert scenario == tvhc_gym.load_scenario(released.STORED_SCENARIO)
+    again = tvhc_agents.replay(scenario, log, ["whittle", "fcfs"])
+    assert again["fcfs"].total_cost == pytest.approx(results["fcfs"].total_cost)
+    assert "fcfs" in str(results)
