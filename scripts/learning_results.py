@@ -18,9 +18,10 @@ from tvhc_agents.learning import run_folder, training
 from tvhc_agents.learning.recipe import RECIPES
 from tvhc_agents.registry import SHIPPED
 from tvhc_agents.results import percent
-from tvhc_gym import files, load_scenario
+from tvhc_gym import load_scenario
 from tvhc_gym.evaluation import workers
 from tvhc_gym.scenario_file import BUILT_IN
+from tvhc_gym.support import files
 
 OTHER_UNITS = str(Path(__file__).parents[1] / "docs/examples/api-tiers.toml")
 PAPERS = ("one-deadline", "two-deadlines", "polynomial", "three-class")

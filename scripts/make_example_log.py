@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tvhc_gym import tables
+from tvhc_gym.support import tables
 
 SECONDS = 3 * 3600
 

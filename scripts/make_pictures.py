@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 import tvhc_agents
 from tvhc_cli.figures import comparison
-from tvhc_gym import files, plotting
+from tvhc_gym.support import files, plotting
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FRAMES, FRAME_TIME = 120, 0.25

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvhc_gym import checks, limits, tabulation
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import SERIES_REACH, SERIES_TERMS, Curve, Piece, Term
+from tvhc_gym.support.arrays import Floats
 
 
 class Cost(ABC):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvhc_gym.arrays import Floats
+from tvhc_gym.support.arrays import Floats
 
 SERIES_TERMS = 8
 SERIES_REACH = 0.05

@@ -11,13 +11,14 @@ from typing import Any
 
 import tomli_w
 
-from tvhc_gym import checks, costs, files, limits, sizes
+from tvhc_gym import checks, costs, limits, sizes
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost
-from tvhc_gym.files import PathLike
 from tvhc_gym.logs.reader import OPTIONS, read_log
 from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.sizes import Size
+from tvhc_gym.support import files
+from tvhc_gym.support.files import PathLike
 
 FORMAT = 1
 BUILT_IN = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tvhc_gym import checks, limits
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError
+from tvhc_gym.support.arrays import Floats
 
 KINDS = ("exponential", "deterministic", "gamma", "lognormal", "hyperexponential", "empirical")
 _FIXED_CV = {"exponential": 1.0, "deterministic": 0.0}

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from tvhc_gym import limits
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve, Piece
+from tvhc_gym.support.arrays import Floats
 
 TOLERANCE = 1e-9
 """The largest error at a piece's test points, relative to the largest value on that piece.

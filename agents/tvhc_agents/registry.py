@@ -17,9 +17,9 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.outside import OutsideAgent
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.evaluation.replications import Agent
-from tvhc_gym.files import PathLike
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import BUILT_IN, ScenarioLike, load_scenario
+from tvhc_gym.support.files import PathLike
 
 Agents = Iterable[Any] | Mapping[str, Any]
 

@@ -7,8 +7,7 @@ import numpy as np
 from tvhc_agents import registry, scoring
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
-from tvhc_gym import limits, progress
-from tvhc_gym.arrays import Floats
+from tvhc_gym import limits
 from tvhc_gym.evaluation import replications
 from tvhc_gym.evaluation.policy import IndexPolicy
 from tvhc_gym.evaluation.replications import Outcome
@@ -17,6 +16,8 @@ from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
 from tvhc_gym.sim import build
+from tvhc_gym.support import progress
+from tvhc_gym.support.arrays import Floats
 
 
 def replay(

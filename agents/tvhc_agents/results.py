@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from tvhc_gym import checks, files, stored, tables
-from tvhc_gym.arrays import Floats
+from tvhc_gym import checks
+from tvhc_gym.support import files, stored, tables
+from tvhc_gym.support.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from tvhc_agents.results import ClassRow, Row
-from tvhc_gym.arrays import Floats
 from tvhc_gym.evaluation import statistics
 from tvhc_gym.evaluation.replications import Agent, Outcome, Run
 from tvhc_gym.evaluation.statistics import Estimate
 from tvhc_gym.scenario import Scenario
+from tvhc_gym.support.arrays import Floats
 
 PERCENTILES = (50, 95, 99)
 _REFERENCES = ("whittle", "optimal")

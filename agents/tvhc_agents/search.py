@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tvhc_agents.trials import Trials
-from tvhc_gym import seeds
-from tvhc_gym.arrays import Floats
 from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.support import seeds
+from tvhc_gym.support.arrays import Floats
 
 BOUND = 12.0
 _MOST_CORRELATED = 50

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tvhc_gym.arrays import Floats
 from tvhc_gym.evaluation import replications, workers
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.evaluation.replications import Run
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.seeds import Purpose
 from tvhc_gym.sim import build
+from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.seeds import Purpose
 
 _REPLICATION_JOBS = 50_000
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from tvhc_agents import rules, search
 from tvhc_agents.trials import Trials
-from tvhc_gym import checks, progress
-from tvhc_gym.arrays import Floats
+from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import IndexPolicy
 from tvhc_gym.scenario import Scenario, typical_age
-from tvhc_gym.seeds import Purpose
+from tvhc_gym.support import progress
+from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.seeds import Purpose
 
 _MOST_ENUMERATED = 4
 _GENERATIONS = 25

@@ -3,13 +3,13 @@
 import numpy as np
 
 from tvhc_gym import checks
-from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import draws, runs
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import kernel
 from tvhc_gym.sim.layout import Sim, Tally
+from tvhc_gym.support.arrays import Floats, Ints
 
 
 def uniform(scenario: Scenario, seed: int = 0) -> Policy:

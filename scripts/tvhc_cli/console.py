@@ -64,7 +64,7 @@ def print_json(data: Any) -> None:
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """Show the progress reports made inside."""
-    from tvhc_gym import progress
+    from tvhc_gym.support import progress
 
     display = _Bars() if errors.is_terminal else _Lines()
     try:

@@ -7,8 +7,9 @@ from typing import IO
 
 import numpy as np
 
-from tvhc_gym import Log, Scenario, progress, tables
-from tvhc_gym.arrays import Floats
+from tvhc_gym import Log, Scenario
+from tvhc_gym.support import progress, tables
+from tvhc_gym.support.arrays import Floats
 
 _STRETCHES = 600
 _ROWS_AT_ONCE = 100_000

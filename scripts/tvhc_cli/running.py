@@ -6,10 +6,11 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-from tvhc_gym import InputError, dirs, files
+from tvhc_gym import InputError
 from tvhc_gym.evaluation import cells
 from tvhc_gym.evaluation.workers import using
-from tvhc_gym.extras import require
+from tvhc_gym.support import dirs, files
+from tvhc_gym.support.extras import require
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from examples import DATA, draw_log, read_csv, two_classes, write_log
-from tvhc_gym import Deadline, JobClass, Scenario, files, load_scenario, save_scenario
+from tvhc_gym import Deadline, JobClass, Scenario, load_scenario, save_scenario
+from tvhc_gym.support import files
 
 SHORT = ("--horizon", 300, "--replications", 4)
 ODD_NAMES = ["=SUM(A1)", "[bold]", "$x^$", "急ぎ", "_a\x1b[2J"]

@@ -6,10 +6,10 @@ import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tvhc_gym import plotting
-from tvhc_gym.arrays import Array
 from tvhc_gym.envs.settings import RENDER_FPS
 from tvhc_gym.envs.view import MOST_JOBS, Snapshot
+from tvhc_gym.support import plotting
+from tvhc_gym.support.arrays import Array
 
 _WIDTH, _HEADER, _FOOTER, _MARGIN = 720, 40, 40, 12
 _QUEUE_LEFT, _JOB = 150, 20

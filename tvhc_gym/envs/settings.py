@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tvhc_gym import checks, limits, seeds
-from tvhc_gym.arrays import Ints
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
@@ -17,6 +16,8 @@ from tvhc_gym.sim import build
 from tvhc_gym.sim.layout import JOB, Sim
 from tvhc_gym.sim.observing import EMPTY, ROWS
 from tvhc_gym.sim.streams import TO_BE_DRAWN
+from tvhc_gym.support import seeds
+from tvhc_gym.support.arrays import Ints
 
 EPISODE_JOBS = 1000
 RENDER_MODES = ["human", "rgb_array", "ansi"]

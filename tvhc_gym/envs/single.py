@@ -8,7 +8,6 @@ import gymnasium
 import numpy as np
 
 from tvhc_gym import checks, limits
-from tvhc_gym.arrays import Bools, Floats32
 from tvhc_gym.checks import InputError
 from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings, seed_lane
 from tvhc_gym.envs.view import View
@@ -16,6 +15,7 @@ from tvhc_gym.logs.log import LogLike
 from tvhc_gym.scenario_file import ScenarioLike
 from tvhc_gym.sim import build, episodes
 from tvhc_gym.sim.dynamics import NOBODY
+from tvhc_gym.support.arrays import Bools, Floats32
 
 
 class TVHCEnv(gymnasium.Env[Floats32, Any]):

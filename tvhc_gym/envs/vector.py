@@ -9,13 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tvhc_gym import checks, limits
-from tvhc_gym.arrays import Bools, Floats, Floats32, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.envs.settings import seed_lane
 from tvhc_gym.envs.single import TVHCEnv
 from tvhc_gym.scenario_file import ScenarioLike
 from tvhc_gym.sim import build, episodes
 from tvhc_gym.sim.episodes import Reports
+from tvhc_gym.support.arrays import Bools, Floats, Floats32, Ints
 
 Info = dict[str, Any]
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import printable
 from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import list_ages
+from tvhc_gym.support.arrays import Floats
 
 MOST_JOBS = 24
 """Shown for each class, oldest first. The rest are counted."""

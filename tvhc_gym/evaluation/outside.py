@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tvhc_gym import checks
-from tvhc_gym.arrays import Array, Floats32, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim.observing import EMPTY, ROWS
+from tvhc_gym.support.arrays import Array, Floats32, Ints
 
 
 class OutsideAgent:

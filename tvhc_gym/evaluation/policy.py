@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.sim import indexed
 from tvhc_gym.sim.layout import PIECE, Sim, Tally
 from tvhc_gym.sim.observing import ROWS
 from tvhc_gym.sim.pieces import pack
+from tvhc_gym.support.arrays import Floats, Ints
 
 
 class Policy(ABC):

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym import checks, limits, progress, seeds
-from tvhc_gym.arrays import Ints
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation import workers
 from tvhc_gym.evaluation.outside import OutsideAgent
@@ -17,6 +16,8 @@ from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim import build, episodes, runs
 from tvhc_gym.sim.layout import Records, Sim, Tally
 from tvhc_gym.sim.observing import ROWS
+from tvhc_gym.support import progress, seeds
+from tvhc_gym.support.arrays import Ints
 
 Agent = Policy | OutsideAgent
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from tvhc_gym.arrays import Floats
 from tvhc_gym.evaluation.replications import Outcome
 from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim import runs
+from tvhc_gym.support.arrays import Floats
 
 LEAST_LENGTH = 1500
 """In relaxation times. A shorter run has often missed the rare busy periods that cost the most."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from tvhc_gym.arrays import Floats
 from tvhc_gym.logs.fitting import OVERLOAD_STAND_IN, FittedClass
 from tvhc_gym.logs.log import FEW_JOBS, Log
+from tvhc_gym.support.arrays import Floats
 
 STRETCHES = 10
 

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import special
 
 from tvhc_gym import sizes
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError, printable
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario_file import FORMAT
 from tvhc_gym.sizes import Size
+from tvhc_gym.support.arrays import Floats
 
 OVERLOAD_STAND_IN = 0.95
 """A scenario needs a load below 1, so an overloaded log gets this one."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tvhc_gym import checks
-from tvhc_gym.arrays import Array, Floats
 from tvhc_gym.checks import InputError
-from tvhc_gym.files import PathLike
 from tvhc_gym.scenario import Scenario, fold
+from tvhc_gym.support.arrays import Array, Floats
+from tvhc_gym.support.files import PathLike
 
 FEW_JOBS = 100
 _UNLIKE = 10

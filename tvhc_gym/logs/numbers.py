@@ -7,8 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from tvhc_gym import limits
-from tvhc_gym.arrays import Array, Floats
 from tvhc_gym.checks import InputError
+from tvhc_gym.support.arrays import Array, Floats
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tvhc_gym import checks, files, limits, tables
-from tvhc_gym.arrays import Array, Floats
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs import numbers, rows, timestamps
 from tvhc_gym.logs.log import Log, LogLike
 from tvhc_gym.logs.numbers import SECONDS, refuse
 from tvhc_gym.scenario import Scenario, fold
+from tvhc_gym.support import files, tables
+from tvhc_gym.support.arrays import Array, Floats
 
 
 def read_log(

@@ -15,10 +15,11 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from tvhc_gym import checks, files
-from tvhc_gym.arrays import Array
+from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import fold
+from tvhc_gym.support import files
+from tvhc_gym.support.arrays import Array
 
 DELIMITERS = (",", ";", "\t", "|")
 CODE_PAGES = tuple(

@@ -7,9 +7,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.numbers import refuse
+from tvhc_gym.support.arrays import Array, Floats, Ints
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 

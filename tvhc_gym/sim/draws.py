@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_gym.arrays import Floats
 from tvhc_gym.sim.jit import inline, rare
+from tvhc_gym.support.arrays import Floats
 
 Bits = Any
 

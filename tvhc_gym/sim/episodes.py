@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.arrays import Array, Bools, Floats, Ints
 from tvhc_gym.sim import dynamics, streams
 from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
+from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
 BAD_ACTION, OVERFLOWED = -1, -2
 

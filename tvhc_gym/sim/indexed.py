@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.sim import dynamics, runs
 from tvhc_gym.sim.crossing import AHEAD, first_zero, line, overtake, parabola
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Record, Records, Sim, Table, Tally
 from tvhc_gym.sim.pieces import table_piece
+from tvhc_gym.support.arrays import Floats, Ints
 
 ANY, PARABOLAS, LOG_LINES = range(3)
 

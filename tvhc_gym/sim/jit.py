@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from tvhc_gym import dirs
+from tvhc_gym.support import dirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,10 +1,10 @@
 """What an agent sees of a lane."""
 
-from tvhc_gym.arrays import Array
 from tvhc_gym.sim import streams
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim
+from tvhc_gym.support.arrays import Array
 
 EMPTY = -1.0
 

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.sim import dynamics
 from tvhc_gym.sim.dynamics import UNFINISHED, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim, Tally
 from tvhc_gym.sim.observing import observe
+from tvhc_gym.support.arrays import Array, Floats, Ints
 
 BINS_PER_OCTAVE = 64
 LOWEST_OCTAVE = -8

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from tvhc_agents import rules
 from tvhc_gym import checks
-from tvhc_gym.arrays import Array, Floats32
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.scenario import Scenario, typical_age
@@ -21,6 +20,7 @@ from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Table
 from tvhc_gym.sim.observing import NEXT_AGE, QUEUE_LENGTH, ROWS, SERVICE_HAD
 from tvhc_gym.sim.pieces import pack, piece_value, table_piece
+from tvhc_gym.support.arrays import Array, Floats32
 
 PRESENT, AGE, WORK, COST, PRIOR, FROM_QUEUES = range(6)
 """The rows of the features, each with one entry for each class."""

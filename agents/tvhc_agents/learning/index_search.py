@@ -9,9 +9,9 @@ from tvhc_agents import rules, search
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.rule import Rule
 from tvhc_agents.trials import Trials
-from tvhc_gym.arrays import Floats
 from tvhc_gym.checks import InputError
-from tvhc_gym.seeds import Purpose
+from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.seeds import Purpose
 
 CANDIDATES = 1200
 """About how many a search tries, whatever its steps. More steps make each trial longer."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.learning.features import Features, Scales, fill
-from tvhc_gym.arrays import Floats, Floats32, Ints
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.sim import runs
 from tvhc_gym.sim.jit import inline, kernel, vector_kernel
 from tvhc_gym.sim.layout import Sim, Tally
 from tvhc_gym.sim.observing import observe
+from tvhc_gym.support.arrays import Floats, Floats32, Ints
 
 
 class Weights(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_agents import rules
-from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.scenario import Scenario
@@ -16,6 +15,7 @@ from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim, Table, Tally
 from tvhc_gym.sim.observing import NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, observe
 from tvhc_gym.sim.pieces import pack, piece_value, table_piece
+from tvhc_gym.support.arrays import Array, Floats, Ints
 
 _Positive = Annotated[float, Field(gt=0)]
 _NotNegative = Annotated[float, Field(ge=0)]

@@ -12,11 +12,12 @@ from pydantic import BaseModel, ConfigDict
 from tvhc_agents.learning.features import Features
 from tvhc_agents.learning.network import NetworkPolicy, Weights
 from tvhc_agents.learning.rule import Rule
-from tvhc_gym import checks, files, stored
+from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import load_scenario
+from tvhc_gym.support import files, stored
 
 FORMAT = 1
 RECORD, SCENARIO, NETWORK = "run.json", "scenario.toml", "network.npz"

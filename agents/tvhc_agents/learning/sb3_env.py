@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from tvhc_gym import TVHCVectorEnv
-from tvhc_gym.arrays import Array, Bools, Floats32
 from tvhc_gym.envs.vector import INFO_KEYS
+from tvhc_gym.support.arrays import Array, Bools, Floats32
 
 
 class SB3Env(VecEnv):

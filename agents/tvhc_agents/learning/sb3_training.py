@@ -23,11 +23,12 @@ from tvhc_agents.learning.network import NetworkPolicy
 from tvhc_agents.learning.recipe import Recipe
 from tvhc_agents.learning.sb3_env import SB3Env
 from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, Heads
-from tvhc_gym import TVHCVectorEnv, files, seeds
+from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import outside_papers_model, shortest_size, typical_age
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.sim.build import typical_cost_rate
+from tvhc_gym.support import files, seeds
 
 _LEAST_UPDATES = 16
 

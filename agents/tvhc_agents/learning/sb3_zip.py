@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tvhc_gym.checks import InputError
-from tvhc_gym.extras import require
+from tvhc_gym.support.extras import require
 
 _BY_POLICY = {
     "sb3_contrib.common.maskable": ("sb3_contrib", "MaskablePPO"),

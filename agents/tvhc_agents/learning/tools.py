@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode
 from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv
 from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.extras import require
-from tvhc_gym.files import PathLike
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.sim.build import typical_period_cost
+from tvhc_gym.support.extras import require
+from tvhc_gym.support.files import PathLike
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

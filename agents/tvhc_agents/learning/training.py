@@ -7,13 +7,14 @@ from tvhc_agents.learning import index_search, run_folder
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.recipe import INDEX_STEPS, RECIPES, Recipe
 from tvhc_agents.learning.run_folder import LogUse, Record, Settings
-from tvhc_gym import checks, files, limits, stored
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.extras import require
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import save_scenario
 from tvhc_gym.sim.observing import ROWS
+from tvhc_gym.support import files, stored
+from tvhc_gym.support.extras import require
 
 ALGORITHMS = (*RECIPES, "index")
 SPLIT = 0.7

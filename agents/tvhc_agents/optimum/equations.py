@@ -18,9 +18,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
 from tvhc_agents.optimum.grid import Axis
-from tvhc_gym.arrays import Array, Floats, Ints
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation.policy import Policy
+from tvhc_gym.support.arrays import Array, Floats, Ints
 
 TOLERANCE = 2e-6
 """Of each equation, relative to the cost rate of its state."""

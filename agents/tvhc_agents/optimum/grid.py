@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammainc
 
-from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.scenario import JobClass
+from tvhc_gym.support.arrays import Floats, Ints
 
 _STENCIL = 4
 _MOST_BENDS = 6

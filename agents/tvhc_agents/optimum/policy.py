@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.arrays import Floats, Ints
 from tvhc_gym.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.sim import runs
 from tvhc_gym.sim.dynamics import queue_of
@@ -12,6 +11,7 @@ from tvhc_gym.sim.indexed import highest_index
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import PIECE, Records, Sim, Table, Tally
 from tvhc_gym.sim.observing import EMPTY
+from tvhc_gym.support.arrays import Floats, Ints
 
 _HALVINGS = 10
 """A switch is placed to within a thousandth of the shortest mean size."""

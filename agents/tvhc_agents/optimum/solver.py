@@ -13,16 +13,16 @@ from tvhc_agents import rules
 from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
 from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.optimum.policy import OptimalPolicy
-from tvhc_gym import dirs, files, progress
-from tvhc_gym.arrays import Array, Floats
 from tvhc_gym.checks import InputError
 from tvhc_gym.evaluation import replications, statistics
 from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.evaluation.replications import Run
 from tvhc_gym.scenario import Scenario, check_papers_model, typical_age
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.seeds import Purpose
 from tvhc_gym.sim.build import typical_cost_rate
+from tvhc_gym.support import dirs, files, progress
+from tvhc_gym.support.arrays import Array, Floats
+from tvhc_gym.support.seeds import Purpose
 
 POINTS = {1: 400, 2: 240, 3: 64}
 """Ages on each axis of the finest grid, by the number of classes. All fit in well under 2 GB."""

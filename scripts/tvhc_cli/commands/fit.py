@@ -21,8 +21,9 @@ def fit(
     import tomllib
 
     from tvhc_cli.figures import logs
-    from tvhc_gym import InputError, checks, files, read_log, scenario_file
+    from tvhc_gym import InputError, checks, read_log, scenario_file
     from tvhc_gym.logs import diagnosis, fitting
+    from tvhc_gym.support import files
 
     if out.suffix.lower() != ".toml":
         raise InputError(f"--out must name a .toml file, not {out}")

@@ -31,7 +31,8 @@ def replay(
     from tvhc_agents import replaying
     from tvhc_cli import reports
     from tvhc_cli.jobs import JobRecord
-    from tvhc_gym import InputError, checks, files, load_scenario, read_log
+    from tvhc_gym import InputError, checks, load_scenario, read_log
+    from tvhc_gym.support import files
 
     chosen = load_scenario(scenario)
     if jobs_out and jobs_out.exists() and log.exists() and jobs_out.samefile(log):

@@ -19,7 +19,8 @@ def reproduce(
     from tvhc_agents.studies import paper
     from tvhc_cli import reports, running
     from tvhc_cli.figures import comparison
-    from tvhc_gym import load_scenario, tables
+    from tvhc_gym import load_scenario
+    from tvhc_gym.support import tables
 
     with running.sweeping(out, workers, scheduler):
         results, verdicts = paper.reproduce(seed, quick)

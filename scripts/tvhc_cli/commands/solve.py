@@ -22,8 +22,9 @@ def solve(
     """Find the best policy that sees only oldest ages, for up to three classes."""
     import tvhc_agents
     from tvhc_agents.results import FORMAT
-    from tvhc_gym import files, load_scenario, stored
+    from tvhc_gym import load_scenario
     from tvhc_gym.scenario_file import to_table
+    from tvhc_gym.support import files, stored
 
     chosen = load_scenario(scenario, load)
     solution = tvhc_agents.solve(chosen)

@@ -19,7 +19,7 @@ def sweep(
     from tvhc_agents.results import percent
     from tvhc_agents.studies import sweep as study
     from tvhc_cli import running
-    from tvhc_gym import tables
+    from tvhc_gym.support import tables
 
     with running.sweeping(out, workers, scheduler):
         results = study.sweep(scenarios, seed)

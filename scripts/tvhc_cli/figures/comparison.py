@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from tvhc_agents.results import Results, Row, amount, percent
 from tvhc_cli.figures import curves
-from tvhc_gym import Scenario, plotting
+from tvhc_gym import Scenario
+from tvhc_gym.support import plotting
 
 
 def draw(results: Results, path: Path) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tvhc_agents import rules
-from tvhc_gym import JobClass, Scenario, plotting
-from tvhc_gym.arrays import Floats
+from tvhc_gym import JobClass, Scenario
 from tvhc_gym.scenario import typical_age
+from tvhc_gym.support import plotting
+from tvhc_gym.support.arrays import Floats
 
 MOST_NAMED = 10
 

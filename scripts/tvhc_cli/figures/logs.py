@@ -7,10 +7,11 @@ import numpy as np
 
 from tvhc_agents.results import Results
 from tvhc_cli.figures import comparison, curves
-from tvhc_gym import Log, plotting
-from tvhc_gym.arrays import Floats
+from tvhc_gym import Log
 from tvhc_gym.logs import diagnosis
 from tvhc_gym.logs.fitting import FittedClass
+from tvhc_gym.support import plotting
+from tvhc_gym.support.arrays import Floats
 
 _STRETCHES = 40
 _MODEL = {"color": "#999999", "linewidth": 4, "alpha": 0.5, "zorder": 1}

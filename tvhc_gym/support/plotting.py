@@ -12,8 +12,8 @@ from matplotlib import font_manager, ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from tvhc_gym import files
 from tvhc_gym.checks import printable
+from tvhc_gym.support import files
 
 # Okabe and Ito's palette for colour-blind readers.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from tvhc_gym import files
+from tvhc_gym.support import files
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

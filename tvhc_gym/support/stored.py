@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from tvhc_gym import checks, files
+from tvhc_gym import checks
 from tvhc_gym.checks import InputError
+from tvhc_gym.support import files
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,0 +1,1 @@
+"""Files, caches, tables, plots, progress and seeds: nothing here knows about queues."""
