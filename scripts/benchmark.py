@@ -20,8 +20,8 @@ import torch
 from stable_baselines3 import PPO
 
 from tvhc_agents import compare, make, train
+from tvhc_agents.evaluation import replications, workers
 from tvhc_gym import JobClass, Polynomial, Scenario, load_scenario
-from tvhc_gym.evaluation import replications, workers
 from tvhc_gym.sim import draws
 from tvhc_gym.sim.jit import kernel
 

@@ -14,12 +14,12 @@ from typing import Any
 import gymnasium
 
 import tvhc_agents
+from tvhc_agents.evaluation import workers
 from tvhc_agents.learning import run_folder, training
 from tvhc_agents.learning.recipe import RECIPES
 from tvhc_agents.registry import SHIPPED
 from tvhc_agents.results import percent
 from tvhc_gym import load_scenario
-from tvhc_gym.evaluation import workers
 from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support import files
 

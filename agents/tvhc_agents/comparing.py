@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tvhc_agents import registry, scoring
+from tvhc_agents import registry
+from tvhc_agents.evaluation import cells, controls, scoring
+from tvhc_agents.evaluation.replications import REPLICATIONS, Outcome, Run
+from tvhc_agents.evaluation.workers import Workers, using
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
 from tvhc_gym import checks, limits
-from tvhc_gym.evaluation import cells, controls
-from tvhc_gym.evaluation.replications import REPLICATIONS, Outcome, Run
-from tvhc_gym.evaluation.workers import Workers, using
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
 
 BUDGET = 1e9

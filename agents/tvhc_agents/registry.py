@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from tvhc_agents import rules, tuned, uniform
+from tvhc_agents.evaluation.outside import OutsideAgent
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder, sb3_zip
 from tvhc_agents.optimum.solver import solve
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.outside import OutsideAgent
-from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.evaluation.replications import Agent
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import BUILT_IN, ScenarioLike, load_scenario
 from tvhc_gym.support.files import PathLike

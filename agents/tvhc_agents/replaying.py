@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tvhc_agents import registry, scoring
+from tvhc_agents import registry
+from tvhc_agents.evaluation import replications, scoring
+from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.replications import Outcome
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
 from tvhc_gym import limits
-from tvhc_gym.evaluation import replications
-from tvhc_gym.evaluation.policy import IndexPolicy
-from tvhc_gym.evaluation.replications import Outcome
 from tvhc_gym.logs.log import Log, LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scenario import Scenario

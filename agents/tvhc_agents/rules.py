@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym import checks, tabulation
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
-from tvhc_gym.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tvhc_agents.trials import Trials
-from tvhc_gym.evaluation.policy import Policy
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.trials import Trials
 from tvhc_gym.support import seeds
 from tvhc_gym.support.arrays import Floats
 

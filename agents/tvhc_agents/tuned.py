@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tvhc_agents import rules, search
-from tvhc_agents.trials import Trials
+from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.trials import Trials
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.policy import IndexPolicy
 from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.support import progress
 from tvhc_gym.support.arrays import Floats

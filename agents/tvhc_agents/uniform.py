@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_gym import checks
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import draws, runs
 from tvhc_gym.sim.dynamics import queue_of

@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
+from tvhc_agents.evaluation import cells
+from tvhc_agents.evaluation.workers import using
 from tvhc_gym import InputError
-from tvhc_gym.evaluation import cells
-from tvhc_gym.evaluation.workers import using
 from tvhc_gym.support import dirs, files
 from tvhc_gym.support.extras import require
 

@@ -6,9 +6,9 @@ import pytest
 
 from examples import REFERENCE, two_classes
 from tvhc_agents import compare, load_results, make
+from tvhc_agents.evaluation import cells, replications, statistics
 from tvhc_agents.studies import paper, sweep
 from tvhc_gym import Deadline, InputError, JobClass, Scenario, load_scenario
-from tvhc_gym.evaluation import cells, replications, statistics
 from tvhc_gym.support import progress
 
 SHORT = {"horizon": 500, "replications": 4}

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tvhc_agents import rules
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning import run_folder
 from tvhc_agents.learning.run_folder import Checkpoint, Record
-from tvhc_agents.trials import Trials
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.logs.log import FEW_JOBS, Log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support import plotting, progress, stored, tables

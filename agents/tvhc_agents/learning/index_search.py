@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from tvhc_agents import rules, search
+from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.rule import Rule
-from tvhc_agents.trials import Trials
 from tvhc_gym.checks import InputError
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose

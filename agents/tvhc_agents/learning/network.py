@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features, Scales, fill
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.sim import runs
 from tvhc_gym.sim.jit import inline, kernel, vector_kernel
 from tvhc_gym.sim.layout import Sim, Tally

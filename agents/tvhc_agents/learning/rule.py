@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_agents import rules
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import runs
 from tvhc_gym.sim.jit import inline, kernel

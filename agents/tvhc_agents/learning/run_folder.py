@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features
 from tvhc_agents.learning.network import NetworkPolicy, Weights
 from tvhc_agents.learning.rule import Rule
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import load_scenario
 from tvhc_gym.support import files, stored

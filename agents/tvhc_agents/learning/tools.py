@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 from gymnasium.vector import AutoresetMode
 
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario

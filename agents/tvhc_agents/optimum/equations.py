@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.optimum.grid import Axis
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation.policy import Policy
 from tvhc_gym.support.arrays import Array, Floats, Ints
 
 TOLERANCE = 2e-6

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.evaluation.policy import IndexPolicy, Policy
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.sim import runs
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.indexed import highest_index

@@ -10,13 +10,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tvhc_agents import rules
+from tvhc_agents.evaluation import replications, statistics
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.replications import Run
 from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
 from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.optimum.policy import OptimalPolicy
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation import replications, statistics
-from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.evaluation.replications import Run
 from tvhc_gym.scenario import Scenario, check_papers_model, typical_age
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
 from tvhc_gym.sim.build import typical_cost_rate

@@ -34,11 +34,11 @@ def train(
 ) -> None:
     """Train an agent into a run folder, which other commands take as an agent."""
     import tvhc_agents
+    from tvhc_agents.evaluation.workers import using
     from tvhc_agents.learning import run_folder
     from tvhc_agents.results import percent
     from tvhc_cli import reports
     from tvhc_gym import InputError, load_scenario, read_log
-    from tvhc_gym.evaluation.workers import using
 
     if log_options and log is None:
         raise InputError(f"{options.flag(next(iter(log_options)))} needs --log")

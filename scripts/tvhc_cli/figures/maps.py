@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from tvhc_agents import rules
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_cli.figures import curves
 from tvhc_gym import Scenario
-from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.evaluation.replications import Agent
 from tvhc_gym.sim.observing import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Bools, Floats

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tvhc_agents.evaluation import replications
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.replications import Agent, Outcome, Run
 from tvhc_gym import __version__
-from tvhc_gym.evaluation import replications
-from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.evaluation.replications import Agent, Outcome, Run
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.sim.jit import source_digest
 from tvhc_gym.support import files

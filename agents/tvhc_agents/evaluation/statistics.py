@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from tvhc_gym.evaluation.replications import Outcome
+from tvhc_agents.evaluation.replications import Outcome
 from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim import runs
 from tvhc_gym.support.arrays import Floats

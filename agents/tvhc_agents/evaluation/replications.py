@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvhc_agents.evaluation import workers
+from tvhc_agents.evaluation.outside import OutsideAgent
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.evaluation import workers
-from tvhc_gym.evaluation.outside import OutsideAgent
-from tvhc_gym.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym.scenario import Scenario, typical_age
 from tvhc_gym.sim import build, episodes, runs
 from tvhc_gym.sim.layout import Records, Sim, Tally

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tvhc_agents.evaluation import statistics
+from tvhc_agents.evaluation.replications import Agent, Outcome, Run
+from tvhc_agents.evaluation.statistics import Estimate
 from tvhc_agents.results import ClassRow, Row
-from tvhc_gym.evaluation import statistics
-from tvhc_gym.evaluation.replications import Agent, Outcome, Run
-from tvhc_gym.evaluation.statistics import Estimate
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.arrays import Floats
 

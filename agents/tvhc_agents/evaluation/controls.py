@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tvhc_agents.evaluation import statistics
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
+from tvhc_agents.evaluation.replications import Outcome, Run
 from tvhc_gym.costs import Polynomial
 from tvhc_gym.curves import Curve
-from tvhc_gym.evaluation import statistics
-from tvhc_gym.evaluation.policy import IndexPolicy, Policy
-from tvhc_gym.evaluation.replications import Outcome, Run
 from tvhc_gym.scenario import Scenario, mean_work, work_moment
 from tvhc_gym.support.arrays import Floats
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tvhc_gym.evaluation import replications, workers
-from tvhc_gym.evaluation.policy import Policy
-from tvhc_gym.evaluation.replications import Run
+from tvhc_agents.evaluation import replications, workers
+from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.replications import Run
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import build
