@@ -6,9 +6,9 @@ deadline classes never grow old, and that the batch class needs few points.
 
 import numpy as np
 
-from tvhc_agents import rules
 from tvhc_agents.optimum.equations import Problem
 from tvhc_agents.optimum.grid import Axis
+from tvhc_agents.rules import indices
 from tvhc_gym import load_scenario
 from tvhc_gym.scenario import typical_age
 
@@ -20,7 +20,7 @@ if __name__ == "__main__":
     for points in GRIDS:
         sides = zip(scenario.classes, CAPS, points, strict=True)
         problem = Problem([Axis.spread(c, typical_age(scenario), cap, n) for c, cap, n in sides], 1)
-        shares = problem.shares_of(rules.whittle(scenario), samples=2)
+        shares = problem.shares_of(indices.whittle(scenario), samples=2)
         values = problem.evaluate(shares, np.zeros(problem.shape))
         whittle, least = problem.cost(values), problem.cost(problem.optimise(values, shares))
         print(f"{points}: Whittle {whittle:.4f}, least {least:.4f}, {least / whittle - 1:+.2%}")

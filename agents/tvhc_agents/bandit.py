@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tvhc_agents import rules
+from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import JobClass
@@ -33,7 +33,7 @@ class Bandit:
 
     def index(self, age: float) -> float:
         """The subsidy at which serving and resting are equally good at this age."""
-        rate = rules.whittle_rate(self.job_class, self.discount_rate)
+        rate = indices.whittle_rate(self.job_class, self.discount_rate)
         ahead = self.job_class.cost.look_ahead(checks.number("age", age), rate)
         return float(self.job_class.service_rate * ahead)
 
@@ -43,9 +43,11 @@ class Bandit:
         Each cycle is a busy period of service and then a rest of length Exp(λ).
         """
         alpha, arrival_rate = self.discount_rate, self.job_class.arrival_rate
-        busy = rules.busy_period_transform(self.job_class, alpha)
+        busy = indices.busy_period_transform(self.job_class, alpha)
         rest = arrival_rate / (arrival_rate + alpha)
-        ended = alpha / rules.whittle_rate(self.job_class, alpha)  # 1 − busy, without the rounding
+        ended = alpha / indices.whittle_rate(
+            self.job_class, alpha
+        )  # 1 − busy, without rounding
         # E r(threshold − Exp(λ)), and E r(threshold + X) for the index's own look-ahead X.
         below = arrival_rate * float(
             self.job_class.cost.integral(checks.number("threshold", threshold))

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_agents import rules, tuned, uniform
 from tvhc_agents.evaluation.outside import OutsideAgent
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder, sb3_zip
 from tvhc_agents.optimum.solver import solve
+from tvhc_agents.rules import index_agent, indices, tuned, uniform
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario
@@ -43,13 +43,13 @@ def _trained_index(scenario: Scenario) -> Policy:
 
 
 NAMED: dict[str, Callable[..., Policy]] = {
-    "whittle": rules.whittle,
-    "whittle-discounted": rules.whittle_discounted,
-    "pooled": rules.pooled,
-    "aalto": rules.aalto,
-    "gcmu": rules.gcmu,
-    "cmu": rules.cmu,
-    "fcfs": rules.fcfs,
+    "whittle": indices.whittle,
+    "whittle-discounted": indices.whittle_discounted,
+    "pooled": indices.pooled,
+    "aalto": indices.aalto,
+    "gcmu": indices.gcmu,
+    "cmu": indices.cmu,
+    "fcfs": indices.fcfs,
     "priority": tuned.priority,
     "accumulated": tuned.accumulated,
     "random": uniform.uniform,
@@ -174,7 +174,7 @@ def _built(agent: Any, scenario: Scenario) -> Any:
     if isinstance(agent, type):
         return agent if required else agent()
     is_index = len(required) == 2 and "action_masks" not in required
-    return rules.index_agent(scenario, agent) if is_index else agent
+    return index_agent(scenario, agent) if is_index else agent
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:

@@ -12,7 +12,7 @@ import stable_baselines3
 from examples import ROOT, draw_log, episode, rescaled, two_classes
 from tvhc_agents import AverageCost, Features, compare, make, train
 from tvhc_agents.learning import noise, run_folder
-from tvhc_agents.learning.rule import Rule
+from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import InputError, Scenario, Size, load_scenario
 from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support import progress

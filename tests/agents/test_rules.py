@@ -5,15 +5,16 @@ import pytest
 from hypothesis import given
 
 from examples import COSTS, mixed_scenario, seeds, two_classes
-from tvhc_agents import compare, index_agent, make, rules
+from tvhc_agents import compare, index_agent, make
 from tvhc_agents.registry import NAMED
+from tvhc_agents.rules import indices
 from tvhc_gym import Constant, InputError, JobClass, Scenario, load_scenario
 
 AGES = np.array([0.5, 2.5, 3.5, 8])
 
 
 def index(job_class, rate):
-    return rules.look_ahead_index(job_class, rate)(AGES)
+    return indices.look_ahead_index(job_class, rate)(AGES)
 
 
 @pytest.mark.parametrize("name", NAMED)
@@ -50,17 +51,17 @@ def test_the_indices_meet_in_their_limits(cost):
         JobClass("a", 1e-9, 3, cost),
         JobClass("a", 1e7, 3e7, cost),
     )
-    assert index(usual, rules.whittle_rate(usual, 1e-9)) == pytest.approx(
+    assert index(usual, indices.whittle_rate(usual, 1e-9)) == pytest.approx(
         3 * cost.look_ahead(AGES, 2)
     )
-    assert rules.whittle_index(rare)(AGES) == pytest.approx(3 * cost.look_ahead(AGES, 3))
-    assert rules.whittle_index(fast)(AGES) == pytest.approx(3e7 * cost(AGES), rel=1e-5)
+    assert indices.whittle_index(rare)(AGES) == pytest.approx(3 * cost.look_ahead(AGES, 3))
+    assert indices.whittle_index(fast)(AGES) == pytest.approx(3e7 * cost(AGES), rel=1e-5)
 
 
 @pytest.mark.parametrize("discount_rate", [1e-3, 0.5, 40])
 def test_the_discounted_look_ahead_has_the_papers_rate(discount_rate):
     gamma = min(np.roots([1, -(1 + 3 + discount_rate), 3]))
-    found = rules.whittle_rate(JobClass("a", 1, 3, Constant(1)), discount_rate)
+    found = indices.whittle_rate(JobClass("a", 1, 3, Constant(1)), discount_rate)
     assert found == pytest.approx(discount_rate / (1 - gamma))
 
 

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from tvhc_agents import rules
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning import run_folder
 from tvhc_agents.learning.run_folder import Checkpoint, Record
+from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import FEW_JOBS, Log
 from tvhc_gym.scenario import Scenario
@@ -40,7 +40,7 @@ class Training:
         held_out = log and log.part(_LEARNING_SHARE, 1)
         self.trials = Trials(scenario, settings.seed, Purpose.CHECKPOINTS, jobs, held_out)
         self._began = time.monotonic() - (record.curve[-1].seconds if record.curve else 0)
-        self._whittle_cost = float(self.trials.costs([rules.whittle(scenario)])[0])
+        self._whittle_cost = float(self.trials.costs([indices.whittle(scenario)])[0])
         if not self._whittle_cost:
             message = "Whittle costs nothing on the jobs that choose the checkpoint"
             warnings.warn(f"{message}, so training can find nothing better", stacklevel=4)

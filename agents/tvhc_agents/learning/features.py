@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvhc_agents import rules
+from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
@@ -59,9 +59,9 @@ class Features:
         self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self._outputs,), np.float32)
         age, unit = typical_age(scenario), _typical_index(scenario)
         units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
-        costs = [rules.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
+        costs = [indices.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
         priors = [
-            rules.whittle_index(c) * (1 / unit) if whittle else Curve.polynomial(1.0)
+            indices.whittle_index(c) * (1 / unit) if whittle else Curve.polynomial(1.0)
             for c in classes
         ]
         self._scales = Scales(units, pack(costs), pack(priors))

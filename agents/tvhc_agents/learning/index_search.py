@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from tvhc_agents import rules, search
+from tvhc_agents.evaluation import evolution
 from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning.checkpoints import Training
-from tvhc_agents.learning.rule import Rule
+from tvhc_agents.learning.weighted_index import Rule
+from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
@@ -30,7 +31,7 @@ def learn(training: Training) -> None:
     steps, centre = record.steps_done, np.array(record.centre or np.zeros(family.size))
     if centre.shape != (family.size,):
         raise InputError(f"run folder {training.folder} is damaged: its search cannot go on")
-    generations = search.generations(
+    generations = evolution.generations(
         trials, lambda point: family.rule(point).policy(scenario), centre, _SPREAD, steps // jobs
     )
     recent = deque([centre], maxlen=20)
@@ -55,11 +56,11 @@ class _Family:
     def __init__(self, training: Training) -> None:
         classes, settings = training.scenario.classes, training.settings
         self._queues = settings.observation == "queues"
-        self._contending = np.array(rules.contending(training.scenario))
+        self._contending = np.array(indices.contending(training.scenario))
         self._sizes = np.array([1 / c.service_rate for c in classes])
         self._start = self._sizes
         if settings.start == "whittle":
-            self._start = np.array([1 / rules.whittle_rate(c) for c in classes])
+            self._start = np.array([1 / indices.whittle_rate(c) for c in classes])
         # A look-ahead that outlasts an exponential cost's growth would be infinite.
         longest = np.array([0.99 / c.cost._growth if c.cost._growth else np.inf for c in classes])
         self._longest = np.maximum(longest, self._start)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features
 from tvhc_agents.learning.network import NetworkPolicy, Weights
-from tvhc_agents.learning.rule import Rule
+from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold

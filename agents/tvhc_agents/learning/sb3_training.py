@@ -16,13 +16,13 @@ from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
 
-from tvhc_agents import rules
 from tvhc_agents.learning import noise, run_folder
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.network import NetworkPolicy
 from tvhc_agents.learning.recipe import Recipe
 from tvhc_agents.learning.sb3_env import SB3Env
 from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, Heads
+from tvhc_agents.rules import indices
 from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import outside_papers_model, shortest_size, typical_age
@@ -77,7 +77,7 @@ def _environment(training: Training, recipe: Recipe) -> SB3Env:
         autoreset_mode=AutoresetMode.SAME_STEP,
     )
     # About the cost of a busy period, so that values are near 1 in any units.
-    cost_rate = float(training.trials.costs([rules.gcmu(scenario)])[0]) or typical_cost_rate(
+    cost_rate = float(training.trials.costs([indices.gcmu(scenario)])[0]) or typical_cost_rate(
         scenario
     )
     unit = cost_rate * typical_age(scenario) / (1 - scenario.load) / 2

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tvhc_agents import rules
 from tvhc_agents.evaluation import replications, statistics
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Run
 from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
 from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.optimum.policy import OptimalPolicy
+from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, check_papers_model, typical_age
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
@@ -78,7 +78,7 @@ def check_solvable(scenario: Scenario) -> None:
 
 def solve_on_grids(scenario: Scenario, points: int) -> dict[str, Array]:
     """Solve on three grids, each finer than the last, and on one with a shorter range."""
-    whittle, (cost_rate, caps) = rules.whittle(scenario), _survey(scenario)
+    whittle, (cost_rate, caps) = indices.whittle(scenario), _survey(scenario)
 
     def spread(count: float) -> list[Axis]:
         pairs = zip(scenario.classes, caps, strict=True)
@@ -116,7 +116,7 @@ def solve_on_grids(scenario: Scenario, points: int) -> dict[str, Array]:
 def _survey(scenario: Scenario) -> tuple[float, list[float]]:
     """Whittle's rough cost, and a cap on each class's ages, from a short simulation."""
     run = Run.of(scenario, 0, Purpose.TUNING)
-    (outcome,) = replications.simulate([(rules.whittle(scenario), run)], range(8), "")
+    (outcome,) = replications.simulate([(indices.whittle(scenario), run)], range(8), "")
     longest = np.nan_to_num(statistics.percentiles(outcome, 100))
     caps = []
     for job_class, response in zip(scenario.classes, longest, strict=True):
@@ -128,7 +128,7 @@ def _survey(scenario: Scenario) -> tuple[float, list[float]]:
 
 def _solution(scenario: Scenario, arrays: dict[str, Array]) -> Solution:
     cost, error, whittle_cost = arrays["costs"].tolist()
-    beyond = rules.whittle(scenario)
+    beyond = indices.whittle(scenario)
     agent = OptimalPolicy(arrays["nodes"], arrays["trusted"], arrays["gains"], beyond)
     return Solution(cost, error, whittle_cost, agent)
 

@@ -4,11 +4,12 @@ import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from tvhc_agents import comparing, tuned
+from tvhc_agents import comparing
 from tvhc_agents.evaluation import statistics
 from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.registry import PAPERS_AGENTS
 from tvhc_agents.results import Results
+from tvhc_agents.rules import tuned
 from tvhc_gym.scenario_file import load_scenario, to_table
 from tvhc_gym.support.arrays import Floats
 

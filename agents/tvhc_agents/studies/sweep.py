@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_agents import comparing, tuned
+from tvhc_agents import comparing
 from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.results import Results
+from tvhc_agents.rules import tuned
 from tvhc_gym import checks, limits
 from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinear, Polynomial
 from tvhc_gym.scenario import JobClass, Scenario, typical_age

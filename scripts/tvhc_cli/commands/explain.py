@@ -19,7 +19,8 @@ def explain(
     out: Annotated[Path, Option(metavar="DIR", help="For explanation.png.")] = Path("results"),
 ) -> None:
     """Show a scenario's loads, costs and indices, and whom each agent serves at which ages."""
-    from tvhc_agents import registry, rules
+    from tvhc_agents import registry
+    from tvhc_agents.rules import indices
     from tvhc_cli.figures import maps
     from tvhc_gym import InputError, checks, load_scenario
 
@@ -38,7 +39,7 @@ def explain(
             "arrival rate": f"{c.arrival_rate:.4g}",
             "service rate": f"{c.service_rate:.4g}",
             "load": f"{c.load:.3g}",
-            "look-ahead": f"{1 / rules.whittle_rate(c):.4g}",
+            "look-ahead": f"{1 / indices.whittle_rate(c):.4g}",
             "sizes": c.size.kind,
             "cost": " + ".join(textwrap.shorten(repr(part), 60) for part in c.cost._parts),
         }

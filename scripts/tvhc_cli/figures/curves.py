@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.axes import Axes
 
-from tvhc_agents import rules
+from tvhc_agents.rules import indices
 from tvhc_gym import JobClass, Scenario
 from tvhc_gym.scenario import typical_age
 from tvhc_gym.support import plotting
@@ -32,7 +32,7 @@ def draw_costs(axes: Axes, scenario: Scenario) -> None:
 
 def draw_indices(axes: Axes, scenario: Scenario) -> None:
     """Whittle's index for each class, on a logarithmic scale."""
-    top = _draw(axes, scenario, lambda job_class, ages: rules.whittle_index(job_class)(ages))
+    top = _draw(axes, scenario, lambda job_class, ages: indices.whittle_index(job_class)(ages))
     axes.set(title="Whittle indices", ylabel="index")
     if top > 0:
         lowest = min(np.min(line.get_ydata()) for line in axes.lines)

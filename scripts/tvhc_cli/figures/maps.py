@@ -10,9 +10,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from tvhc_agents import rules
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Agent
+from tvhc_agents.rules import indices
 from tvhc_cli.figures import curves
 from tvhc_gym import Scenario
 from tvhc_gym.sim.observing import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
@@ -65,7 +65,7 @@ def _draw_map(axes: Axes, scenario: Scenario, agent: Agent, pair: Pair, reach: f
     points = 400 if len(scenario.classes) <= 8 else 60
     ages = (np.arange(points) + 0.5) * reach / points
     served, whittle = (
-        _serves_second(scenario, each, pair, ages) for each in (agent, rules.whittle(scenario))
+        _serves_second(scenario, each, pair, ages) for each in (agent, indices.whittle(scenario))
     )
     extent = (0, reach, 0, reach)
     axes.imshow(served, ListedColormap(_SHADES), vmin=0, vmax=1, origin="lower", extent=extent)

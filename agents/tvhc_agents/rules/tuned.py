@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tvhc_agents import rules, search
+from tvhc_agents.evaluation import evolution
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.evaluation.trials import Trials
+from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, typical_age
@@ -22,22 +23,22 @@ _GENERATIONS = 25
 def priority(scenario: Scenario, order: Sequence[str] | None = None) -> IndexPolicy:
     """The best fixed order of the classes; or give one, as priority=short/long."""
     if order is None:
-        return rules.fixed_priority(scenario, best_order(scenario))
+        return indices.fixed_priority(scenario, best_order(scenario))
     names = scenario.class_names
     given = checks.items("order", order, len(names), len(names))
     numbers = [names.index(checks.one_of("class", name, names)) for name in given]
     if len(set(numbers)) < len(names):
         raise InputError("order must name each class once")
-    return rules.fixed_priority(scenario, numbers)
+    return indices.fixed_priority(scenario, numbers)
 
 
 def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> IndexPolicy:
     """Accumulated priority, slope × age, with the best slopes; or give them, as accumulated=3/1."""
     classes = len(scenario.classes)
     if slopes is None:
-        return rules.accumulated_priority(scenario, best_slopes(scenario))
+        return indices.accumulated_priority(scenario, best_slopes(scenario))
     given = checks.items("slopes", slopes, classes, classes)
-    return rules.accumulated_priority(
+    return indices.accumulated_priority(
         scenario, [checks.positive("a slope", slope) for slope in given]
     )
 
@@ -45,8 +46,8 @@ def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> In
 def with_effort(effort: float) -> dict[str, Callable[[Scenario], IndexPolicy]]:
     """Both agents, tuned on this fraction of the usual number of jobs."""
     return {
-        "priority": lambda scenario: rules.fixed_priority(scenario, best_order(scenario, effort)),
-        "accumulated": lambda scenario: rules.accumulated_priority(
+        "priority": lambda scenario: indices.fixed_priority(scenario, best_order(scenario, effort)),
+        "accumulated": lambda scenario: indices.accumulated_priority(
             scenario, best_slopes(scenario, effort)
         ),
     }
@@ -61,7 +62,7 @@ def best_order(scenario: Scenario, effort: float = 1.0) -> list[int]:
     # Close contenders get a second, longer trial.
     for jobs, kept in ((200_000, 3), (3_000_000, 1)):
         if len(orders) > kept:
-            policies = [rules.fixed_priority(scenario, order) for order in orders]
+            policies = [indices.fixed_priority(scenario, order) for order in orders]
             costs = _trials(scenario, jobs * effort).costs(policies)
             orders = [orders[n] for n in np.argsort(costs, kind="stable")[:kept]]
     return list(orders[0])
@@ -71,14 +72,14 @@ def _order_by_swaps(scenario: Scenario, effort: float) -> list[int]:
     """A swap of neighbours changes only their own two costs, so one run tests every other pair."""
     trials = _trials(scenario, 400_000 * effort)
     order = np.argsort(-_urgencies(scenario), kind="stable")
-    (costs,) = trials.class_costs([rules.fixed_priority(scenario, order.tolist())])
+    (costs,) = trials.class_costs([indices.fixed_priority(scenario, order.tolist())])
     idle_rounds, most_rounds = 0, min(4 * len(order), 128)
     for turn in range(most_rounds):
         progress.report("Finding the best order", turn / most_rounds)
         firsts = np.arange(turn % 2, len(order) - 1, 2)
         swapped = order.copy()
         swapped[firsts], swapped[firsts + 1] = order[firsts + 1], order[firsts]
-        (tried,) = trials.class_costs([rules.fixed_priority(scenario, swapped.tolist())])
+        (tried,) = trials.class_costs([indices.fixed_priority(scenario, swapped.tolist())])
         saved = costs - tried
         better = firsts[saved[order[firsts]] + saved[order[firsts + 1]] > 1e-9 * costs.sum()]
         places = np.concatenate([better, better + 1])
@@ -97,13 +98,13 @@ def best_slopes(scenario: Scenario, effort: float = 1.0) -> list[float]:
         return [1.0]
 
     def policy_at(logs: Floats) -> IndexPolicy:
-        return rules.accumulated_priority(scenario, np.exp(logs).tolist())
+        return indices.accumulated_priority(scenario, np.exp(logs).tolist())
 
     places = np.argsort(best_order(scenario, effort / 4)) / (len(scenario.classes) - 1) - 0.5
-    candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * search.BOUND)]
+    candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * evolution.BOUND)]
     trials = _trials(scenario, 300_000 * effort)
     start = candidates[int(trials.costs([policy_at(logs) for logs in candidates]).argmin())]
-    centres = search.generations(_trials(scenario, 50_000 * effort), policy_at, start, 0.5)
+    centres = evolution.generations(_trials(scenario, 50_000 * effort), policy_at, start, 0.5)
     found, generations = [], round(_GENERATIONS * effort**0.5)
     for centre, _ in itertools.islice(centres, generations):
         found.append(centre)
@@ -123,4 +124,4 @@ def _trials(scenario: Scenario, jobs: float, purpose: Purpose = Purpose.TUNING) 
 
 def _urgencies(scenario: Scenario) -> Floats:
     age = typical_age(scenario)
-    return np.array([float(rules.whittle_index(c)(age)) for c in scenario.classes])
+    return np.array([float(indices.whittle_index(c)(age)) for c in scenario.classes])

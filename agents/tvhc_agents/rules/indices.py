@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from tvhc_agents.evaluation.policy import IndexPolicy, Policy
-from tvhc_gym import checks, tabulation
-from tvhc_gym.checks import InputError
+from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_gym import checks
 from tvhc_gym.curves import Curve
 from tvhc_gym.scenario import JobClass, Scenario
-from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 
 
 def look_ahead_index(job_class: JobClass, rate: float) -> Curve:
@@ -119,19 +117,3 @@ def pooled(scenario: Scenario) -> IndexPolicy:
     """Whittle's formula with a look-ahead that counts the load of all the urgent classes."""
     curves = map(look_ahead_index, scenario.classes, pooled_rates(scenario))
     return IndexPolicy(list(curves), "the pooled look-ahead rule")
-
-
-def index_agent(scenario: ScenarioLike, index: Callable[[JobClass, float], float]) -> Policy:
-    """An agent that serves the highest `index(job_class, oldest_age)`, at compiled speed.
-
-    The function is tabulated once, to a relative error of about 1e-8. It may fall as well as rise.
-    """
-    if not callable(index):
-        raise InputError(f"index must be a function of (job_class, age), not {index!r}")
-    curves = []
-    for job_class in load_scenario(scenario).classes:
-        with checks.located(f"the index of class {job_class.name!r}"):
-            curves.append(
-                tabulation.tabulate(partial(index, job_class), 1 / job_class.service_rate)
-            )
-    return IndexPolicy(curves, f"the index {getattr(index, '__name__', 'function')}")

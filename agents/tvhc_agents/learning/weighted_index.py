@@ -6,8 +6,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from tvhc_agents import rules
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
+from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import runs
@@ -43,7 +43,7 @@ class Rule(BaseModel):
         if {len(self.look_aheads), len(self.weights), len(queue_ages)} != {len(classes)}:
             raise InputError("the rule needs one entry for each class")
         curves = [
-            rules.look_ahead_index(job_class, 1 / look_ahead) * weight
+            indices.look_ahead_index(job_class, 1 / look_ahead) * weight
             for job_class, look_ahead, weight in zip(
                 classes, self.look_aheads, self.weights, strict=True
             )
@@ -51,7 +51,7 @@ class Rule(BaseModel):
         if not self.pooling and self.queue_ages is None:
             return IndexPolicy(curves, description)
         terms = np.array(
-            list(zip(*zip(*queue_ages, strict=True), rules.contending(scenario), strict=True)),
+            list(zip(*zip(*queue_ages, strict=True), indices.contending(scenario), strict=True)),
             _TERMS,
         )
         observation = "ages" if self.queue_ages is None else "queues"
@@ -63,7 +63,7 @@ class Rule(BaseModel):
         for number, c in enumerate(scenario.classes):
             line = f"  {c.name}: weight {self.weights[number]:.3g}"
             if len(c.cost._curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
-                usual = 1 / rules.whittle_rate(c)
+                usual = 1 / indices.whittle_rate(c)
                 line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
                 if self.queue_ages:
                     per_place, softness = self.queue_ages[number]
@@ -71,7 +71,7 @@ class Rule(BaseModel):
                     line += f" of age + {per_place:.3g} × place"
             lines.append(line)
         if self.pooling:
-            flags = zip(scenario.class_names, rules.contending(scenario), strict=True)
+            flags = zip(scenario.class_names, indices.contending(scenario), strict=True)
             last = ", ".join(name for name, contends in flags if not contends)
             power = 1 / self.pooling
             lines.append(
