@@ -21,56 +21,63 @@ from tvhc_gym.support.arrays import Floats
 class Cost(ABC):
     """A non-negative, non-decreasing holding-cost rate c(age). Costs add up with `+`.
 
-    Call it for the rate itself. It and the two methods take one age or an array of ages.
+    Call it for the rate itself. That, `integral` and `look_ahead` take one `age` or an array of
+    ages. The other members serve the simulator and the rules, and may change.
     """
 
     kind: ClassVar[str]
 
     def __call__(self, age: ArrayLike) -> Floats:
-        return self._curve(age)
+        return self.curve(age)
 
     def integral(self, age: ArrayLike) -> Floats:
         """What a job has cost in all by the time it reaches `age`."""
-        return self._integral_curve(age)
+        return self.integral_curve(age)
 
     def look_ahead(self, age: ArrayLike, rate: float) -> Floats:
-        """E[c(age + X)], where X is exponential with the given rate."""
-        if checks.positive("rate", rate) <= self._growth:
-            raise InputError(f"the look-ahead is infinite unless rate exceeds {self._growth:g}")
-        return self._look_ahead_curve(rate)(age)
+        """E[c(`age` + X)], where X is exponential with mean 1 / `rate`."""
+        if checks.positive("rate", rate) <= self.final_growth:
+            raise InputError(
+                f"the look-ahead is infinite unless rate exceeds {self.final_growth:g}"
+            )
+        return self.look_ahead_curve(rate)(age)
 
     def __add__(self, other: "Cost") -> "Cost":
         if not isinstance(other, Cost):
             return NotImplemented
-        return Sum((*self._parts, *other._parts))
+        return Sum((*self.summands, *other.summands))
 
     @abstractmethod
     def _build(self) -> Curve: ...
 
     @cached_property
-    def _curve(self) -> Curve:
+    def curve(self) -> Curve:
+        """The rate, in the form that every function of age takes."""
         return self._build()
 
     @cached_property
-    def _integral_curve(self) -> Curve:
-        return self._curve.integral()
+    def integral_curve(self) -> Curve:
+        """`integral` in that form."""
+        return self.curve.integral()
 
-    def _look_ahead_curve(self, rate: float) -> Curve:
-        return self._curve.look_ahead(rate)
+    def look_ahead_curve(self, rate: float) -> Curve:
+        """`look_ahead` at this `rate`, in that form."""
+        return self.curve.look_ahead(rate)
 
     @property
-    def _free_until(self) -> float:
+    def free_until(self) -> float:
         """The age up to which the cost is zero."""
-        costly = (p.start for p in self._curve.pieces if p.terms or any(p.coefficients))
+        costly = (p.start for p in self.curve.pieces if p.terms or any(p.coefficients))
         return next(costly, math.inf)
 
     @property
-    def _growth(self) -> float:
+    def final_growth(self) -> float:
         """The g for which c(age) finally grows like exp(g · age)."""
         return 0.0
 
     @property
-    def _parts(self) -> tuple["Cost", ...]:
+    def summands(self) -> tuple["Cost", ...]:
+        """The costs that add up to this one."""
         return (self,)
 
 
@@ -90,7 +97,7 @@ class Constant(Cost):
 
 @dataclass(frozen=True)
 class Polynomial(Cost):
-    """a₀ + a₁·age + a₂·age² + …"""
+    """a₀ + a₁·age + a₂·age² + …, for `coefficients` [a₀, a₁, a₂, …]."""
 
     kind = "polynomial"
     coefficients: Sequence[float]
@@ -161,7 +168,7 @@ class PiecewiseLinear(Cost):
 
 @dataclass(frozen=True)
 class Exponential(Cost):
-    """scale · exp(growth · age)"""
+    """`scale` · exp(`growth` · age)."""
 
     kind = "exponential"
     scale: float
@@ -173,23 +180,23 @@ class Exponential(Cost):
         checks.settle(self, scale=checks.number("scale", self.scale), growth=float(self.growth))
 
     def _build(self) -> Curve:
-        if self._growth == 0:
+        if self.final_growth == 0:
             return Curve.polynomial(self.scale)
         return Curve.of([Piece(0.0, (0.0,), (Term(self.scale, self.growth, 0.0),))])
 
     @cached_property
-    def _integral_curve(self) -> Curve:
-        if self._growth == 0:
-            return self._curve.integral()
+    def integral_curve(self) -> Curve:
+        if self.final_growth == 0:
+            return self.curve.integral()
         series = (self.scale * self.growth**n / math.factorial(n) for n in range(SERIES_TERMS + 1))
-        rest = self._curve.pieces[0].restarted(SERIES_REACH / self.growth)
+        rest = self.curve.pieces[0].restarted(SERIES_REACH / self.growth)
         return Curve.of([Piece(0.0, tuple(series)), rest]).integral()
 
-    def _look_ahead_curve(self, rate: float) -> Curve:
-        return self._curve * (rate / (rate - self._growth))
+    def look_ahead_curve(self, rate: float) -> Curve:
+        return self.curve * (rate / (rate - self.final_growth))
 
     @property
-    def _growth(self) -> float:
+    def final_growth(self) -> float:
         return self.growth if self.scale > 0 and self.growth > 1 / limits.LARGEST else 0.0
 
 
@@ -235,7 +242,7 @@ class Tabulated(Cost):
         return Curve.of(Piece(row[0], tuple(row[1:])) for row in self.pieces)
 
     @property
-    def _growth(self) -> float:
+    def final_growth(self) -> float:
         """Measured at the table's end. Only a function that nears overflow counts as growing."""
         end = self.pieces[-1][0]
         early, late = self([end / 2, end])
@@ -252,26 +259,26 @@ class Sum(Cost):
 
     def __post_init__(self) -> None:
         checks.items("cost", self.parts, limits.COST_PARTS)
-        growths = {part._growth for part in self.parts if isinstance(part, Exponential)}
+        growths = {part.final_growth for part in self.parts if isinstance(part, Exponential)}
         if len(growths) > limits.GROWTH_RATES:
             raise InputError(f"a cost may have at most {limits.GROWTH_RATES} growth rates")
 
     def _build(self) -> Curve:
-        return reduce(operator.add, (part._curve for part in self.parts))
+        return reduce(operator.add, (part.curve for part in self.parts))
 
     @cached_property
-    def _integral_curve(self) -> Curve:
-        return reduce(operator.add, (part._integral_curve for part in self.parts))
+    def integral_curve(self) -> Curve:
+        return reduce(operator.add, (part.integral_curve for part in self.parts))
 
-    def _look_ahead_curve(self, rate: float) -> Curve:
-        return reduce(operator.add, (part._look_ahead_curve(rate) for part in self.parts))
-
-    @property
-    def _growth(self) -> float:
-        return max(part._growth for part in self.parts)
+    def look_ahead_curve(self, rate: float) -> Curve:
+        return reduce(operator.add, (part.look_ahead_curve(rate) for part in self.parts))
 
     @property
-    def _parts(self) -> tuple[Cost, ...]:
+    def final_growth(self) -> float:
+        return max(part.final_growth for part in self.parts)
+
+    @property
+    def summands(self) -> tuple[Cost, ...]:
         return self.parts
 
 

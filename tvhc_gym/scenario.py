@@ -52,7 +52,7 @@ class JobClass:
     @property
     def deadline(self) -> float | None:
         """The earliest deadline in the cost, if it has one."""
-        due = (part.deadline for part in self.cost._parts if isinstance(part, Deadline))
+        due = (part.deadline for part in self.cost.summands if isinstance(part, Deadline))
         return min(due, default=None)
 
 
@@ -178,9 +178,9 @@ def _check_classes(classes: Sequence[JobClass]) -> None:
                 raise InputError("another class has the same name, letter case and spaces aside")
             seen.add(fold(job_class.name))
             spare = job_class.service_rate - job_class.arrival_rate
-            if job_class.cost._growth >= spare * (1 - 1e-12):
+            if job_class.cost.final_growth >= spare * (1 - 1e-12):
                 raise InputError(
-                    f"the cost grows too fast: its growth, {job_class.cost._growth:.5g}, must be "
+                    f"the cost grows too fast: its growth, {job_class.cost.final_growth:.5g}, must be "
                     f"below service_rate − arrival_rate = {spare:.5g}, or no policy has a finite "
                     "cost"
                 )

@@ -80,7 +80,7 @@ def to_table(scenario: Scenario) -> Table:
                 "name": c.name,
                 "arrival_rate": c.arrival_rate,
                 "service_rate": c.service_rate,
-                "cost": [{"kind": part.kind} | _fields(part) for part in c.cost._parts],
+                "cost": [{"kind": part.kind} | _fields(part) for part in c.cost.summands],
                 "size": {key: value for key, value in _fields(c.size).items() if value},
             }
             for c in scenario.classes

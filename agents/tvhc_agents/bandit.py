@@ -45,9 +45,7 @@ class Bandit:
         alpha, arrival_rate = self.discount_rate, self.job_class.arrival_rate
         busy = indices.busy_period_transform(self.job_class, alpha)
         rest = arrival_rate / (arrival_rate + alpha)
-        ended = alpha / indices.whittle_rate(
-            self.job_class, alpha
-        )  # 1 − busy, without rounding
+        ended = alpha / indices.whittle_rate(self.job_class, alpha)  # 1 − busy, without rounding
         # E r(threshold − Exp(λ)), and E r(threshold + X) for the index's own look-ahead X.
         below = arrival_rate * float(
             self.job_class.cost.integral(checks.number("threshold", threshold))

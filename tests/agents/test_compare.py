@@ -174,7 +174,7 @@ def test_random_scenarios_are_seeded_and_span_the_promised_range():
     scenarios = [sweep.random_scenario(0, number) for number in range(60)]
     assert scenarios[3] == sweep.random_scenario(0, 3) != sweep.random_scenario(1, 3)
     assert {len(s.classes) for s in scenarios} == set(range(2, 9))
-    assert len({part.kind for s in scenarios for c in s.classes for part in c.cost._parts}) == 5
+    assert len({part.kind for s in scenarios for c in s.classes for part in c.cost.summands}) == 5
     assert (
         0.5 <= min(s.load for s in scenarios) < 0.55 < 0.9 < max(s.load for s in scenarios) <= 0.95
     )

@@ -73,7 +73,7 @@ def typical_period_cost(scenario: Scenario) -> float:
 @lru_cache(maxsize=32)
 def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
     """A system whose jobs are drawn at random."""
-    curve = _bandit_integral if expected_reward else lambda c: c.cost._integral_curve
+    curve = _bandit_integral if expected_reward else lambda c: c.cost.integral_curve
     table = pack([curve(job_class) for job_class in scenario.classes])
     classes = np.zeros(len(scenario.classes), CLASS)
     classes["first_piece"], classes["last_piece"] = table.first[:-1], table.first[1:] - 1
@@ -82,7 +82,7 @@ def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
         size = job_class.size
         row["mean_gap"], row["mean_size"] = 1 / job_class.arrival_rate, 1 / job_class.service_rate
         row["deadline"] = math.inf if job_class.deadline is None else job_class.deadline
-        row["free_until"] = job_class.cost._free_until
+        row["free_until"] = job_class.cost.free_until
         row["size_kind"], row["size_shape"] = sizes.KINDS.index(size.kind), _shape(size)
         if size.values:
             row["first_sample"], row["samples"] = len(samples), len(size.values)
@@ -118,7 +118,7 @@ def logged_system(scenario: Scenario, log: Log) -> tuple[System, Records]:
 
 def _bandit_integral(job_class: JobClass) -> Curve:
     """The integral of r(s) = c(s) + λ∫₀ˢc: the mean cost rate of a queue whose oldest age is s."""
-    integral = job_class.cost._integral_curve
+    integral = job_class.cost.integral_curve
     return integral + integral.integral() * job_class.arrival_rate
 
 

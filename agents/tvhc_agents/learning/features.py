@@ -80,7 +80,7 @@ def _typical_index(scenario: Scenario) -> float:
     """The geometric mean of μc, a little after each class starts to cost anything."""
     logs = []
     for c in scenario.classes:
-        if (start := c.cost._free_until) < math.inf:
+        if (start := c.cost.free_until) < math.inf:
             with np.errstate(over="ignore"):
                 rate = float(c.cost(start + typical_age(scenario)))
             logs.append(math.log(min(max(c.service_rate * rate, 1e-200), 1e200)))

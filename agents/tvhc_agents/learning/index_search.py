@@ -62,7 +62,9 @@ class _Family:
         if settings.start == "whittle":
             self._start = np.array([1 / indices.whittle_rate(c) for c in classes])
         # A look-ahead that outlasts an exponential cost's growth would be infinite.
-        longest = np.array([0.99 / c.cost._growth if c.cost._growth else np.inf for c in classes])
+        longest = np.array(
+            [0.99 / c.cost.final_growth if c.cost.final_growth else np.inf for c in classes]
+        )
         self._longest = np.maximum(longest, self._start)
         self.size = 3 + len(classes) * (4 if self._queues else 2)
 

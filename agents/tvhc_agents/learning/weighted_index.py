@@ -62,7 +62,7 @@ class Rule(BaseModel):
         lines = ["Serve the highest weight × μ × E[c(age + X)], with X exponential:"]
         for number, c in enumerate(scenario.classes):
             line = f"  {c.name}: weight {self.weights[number]:.3g}"
-            if len(c.cost._curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
+            if len(c.cost.curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
                 usual = 1 / indices.whittle_rate(c)
                 line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
                 if self.queue_ages:

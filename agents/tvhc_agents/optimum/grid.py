@@ -27,11 +27,11 @@ class Axis:
     @classmethod
     def spread(cls, job_class: JobClass, scale: float, cap: float, points: int) -> "Axis":
         """Ages that are dense below `scale` and around the cost's bends, and sparse beyond."""
-        bends = np.array([age for age in job_class.cost._curve.starts[1:] if age < cap])
+        bends = np.array([age for age in job_class.cost.curve.starts[1:] if age < cap])
         if len(bends) > _MOST_BENDS:
             bends = np.quantile(bends, np.linspace(0, 1, _MOST_BENDS))
         fine = np.expm1(np.linspace(0, math.log1p(cap / scale), 20_000)) * scale
-        position = np.arcsinh(fine / scale) + job_class.cost._growth * fine / 3
+        position = np.arcsinh(fine / scale) + job_class.cost.final_growth * fine / 3
         width = 2 / (job_class.service_rate - job_class.arrival_rate)
         for bend in bends:
             # A policy acts before a bend, so the dense stretch lies a little before it too.

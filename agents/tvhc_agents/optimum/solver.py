@@ -121,7 +121,7 @@ def _survey(scenario: Scenario) -> tuple[float, list[float]]:
     caps = []
     for job_class, response in zip(scenario.classes, longest, strict=True):
         cap = _RANGE * max(response, 10 * typical_age(scenario))
-        growth = job_class.cost._growth
+        growth = job_class.cost.final_growth
         caps.append(min(cap, _LARGEST_EXPONENT / growth) if growth else cap)
     return outcome.cost or typical_cost_rate(scenario), caps
 

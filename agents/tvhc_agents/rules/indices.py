@@ -13,7 +13,7 @@ from tvhc_gym.scenario import JobClass, Scenario
 def look_ahead_index(job_class: JobClass, rate: float) -> Curve:
     """μ E[c(age + X)] with X ~ Exp(rate). An infinite rate looks no further than now."""
     cost = job_class.cost
-    curve = cost._curve if rate == math.inf else cost._look_ahead_curve(rate)
+    curve = cost.curve if rate == math.inf else cost.look_ahead_curve(rate)
     return curve * job_class.service_rate
 
 
@@ -107,7 +107,9 @@ def pooled_rates(scenario: Scenario) -> list[float]:
     """Look-ahead rates μᵢ(1 − ρ), where ρ is the load of all contending classes with deadlines."""
     pairs = zip(scenario.classes, contending(scenario), strict=True)
     pool = [
-        c for c, contends in pairs if contends and c.deadline is not None and not c.cost._growth
+        c
+        for c, contends in pairs
+        if contends and c.deadline is not None and not c.cost.final_growth
     ]
     spare = 1 - sum(job_class.load for job_class in pool)
     return [c.service_rate * spare if c in pool else whittle_rate(c) for c in scenario.classes]

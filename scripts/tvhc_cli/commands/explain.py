@@ -41,7 +41,7 @@ def explain(
             "load": f"{c.load:.3g}",
             "look-ahead": f"{1 / indices.whittle_rate(c):.4g}",
             "sizes": c.size.kind,
-            "cost": " + ".join(textwrap.shorten(repr(part), 60) for part in c.cost._parts),
+            "cost": " + ".join(textwrap.shorten(repr(part), 60) for part in c.cost.summands),
         }
         for c in chosen.classes
     ]

@@ -17,9 +17,9 @@ MOST_NAMED = 10
 def age_range(scenario: Scenario) -> float:
     """An age that shows the deadlines and the usual backlogs."""
     usual = 5 * typical_age(scenario)
-    bends = [age for c in scenario.classes for age in c.cost._curve.starts if age < 100 * usual]
-    bends += [c.cost._free_until for c in scenario.classes if c.cost._free_until < np.inf]
-    growth = max(c.cost._growth for c in scenario.classes)
+    bends = [age for c in scenario.classes for age in c.cost.curve.starts if age < 100 * usual]
+    bends += [c.cost.free_until for c in scenario.classes if c.cost.free_until < np.inf]
+    growth = max(c.cost.final_growth for c in scenario.classes)
     return min(max(usual, 1.5 * max(bends)), 30 / growth if growth else np.inf)
 
 
