@@ -22,8 +22,6 @@ from stable_baselines3 import PPO
 from tvhc_agents import compare, make, train
 from tvhc_agents.evaluation import replications, workers
 from tvhc_gym import JobClass, Polynomial, Scenario, load_scenario
-from tvhc_gym.sim import draws
-from tvhc_gym.sim.jit import kernel
 
 Work = Callable[[], float]
 """Does some work, and returns how many units it did."""
@@ -57,7 +55,7 @@ def simulation(scenario: Scenario, agent: Any, jobs: int = 5_000_000) -> Work:
     def work() -> float:
         with workers.using(1):
             (outcome,) = replications.simulate([(policy, run)], range(10), "")
-        return float(outcome.queues["jobs"].sum())
+        return float(outcome.jobs.sum())
 
     return work
 
@@ -75,20 +73,6 @@ def ciw_jobs() -> float:
     run = ciw.Simulation(network)
     run.simulate_until_max_time(6000)
     return len(run.nodes[-1].all_individuals)
-
-
-@kernel
-def _draw(count: int) -> float:
-    total = 0.0
-    for job in range(count):
-        total += draws.exponential(draws.bits_at(np.uint64(1), job))
-        total += draws.exponential(draws.bits_at(np.uint64(2), job))
-    return total
-
-
-def drawing() -> float:
-    """Only the two random numbers that each job needs."""
-    return 20_000_000 if _draw(20_000_000) else 0
 
 
 def stepping(name: str, **arguments: Any) -> Work:
@@ -156,7 +140,6 @@ def speeds() -> Iterator[str]:
     yield "| measure | a second | against | a second | ratio | target |\n" + "| --- " * 6 + "|"
     yield row("Whittle, `polynomial`, jobs", whittle, "Ciw", ciw_jobs, 300)
     yield row("fixed priority, jobs", simulation(POLYNOMIAL, "priority"), "Ciw", ciw_jobs, 500)
-    yield row("Whittle, `polynomial`, jobs", whittle, "the random draws alone", drawing)
     for name in ("two-deadlines", "sla-tiers"):
         ours = simulation(load_scenario(name, 0.9), "whittle")
         yield row(f"Whittle, `{name}`, jobs", ours, "`polynomial`", whittle, 0.5)

@@ -10,7 +10,7 @@ from tvhc_agents.optimum.equations import Problem
 from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.rules import indices
 from tvhc_gym import load_scenario
-from tvhc_gym.scenario import typical_age
+from tvhc_gym.scales import typical_age
 
 CAPS = (30, 30, 35, 200)
 GRIDS = ((20, 20, 20, 10), (27, 27, 27, 12), (36, 36, 36, 14))

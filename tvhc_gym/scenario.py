@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from tvhc_gym import checks, limits, sizes
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost, CostLike, Deadline, as_cost
 from tvhc_gym.sizes import Size
@@ -123,29 +123,6 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
 
 
-def shortest_size(scenario: Scenario) -> float:
-    """The least of the classes' mean sizes."""
-    return 1 / max(job_class.service_rate for job_class in scenario.classes)
-
-
-def work_moment(scenario: Scenario, order: int) -> float:
-    """Σ λᵢ E[Sᵢⁿ] over the classes' sizes S."""
-    return math.fsum(
-        c.arrival_rate * sizes.moment(c.size, order) / c.service_rate**order
-        for c in scenario.classes
-    )
-
-
-def mean_work(scenario: Scenario) -> float:
-    """The mean work in the system, the same under every policy (Pollaczek–Khinchine)."""
-    return work_moment(scenario, 2) / (2 * (1 - scenario.load))
-
-
-def typical_age(scenario: Scenario) -> float:
-    """The mean work in a busy system: the scale of response times, in the scenario's units."""
-    return mean_work(scenario) / scenario.load
-
-
 def outside_papers_model(scenario: Scenario) -> str | None:
     """Which of the paper's assumptions the scenario breaks, if any."""
     for job_class in scenario.classes:
@@ -178,11 +155,10 @@ def _check_classes(classes: Sequence[JobClass]) -> None:
                 raise InputError("another class has the same name, letter case and spaces aside")
             seen.add(fold(job_class.name))
             spare = job_class.service_rate - job_class.arrival_rate
-            if job_class.cost.final_growth >= spare * (1 - 1e-12):
+            if (growth := job_class.cost.final_growth) >= spare * (1 - 1e-12):
                 raise InputError(
-                    f"the cost grows too fast: its growth, {job_class.cost.final_growth:.5g}, must be "
-                    f"below service_rate − arrival_rate = {spare:.5g}, or no policy has a finite "
-                    "cost"
+                    f"the cost grows too fast: its growth, {growth:.5g}, must be below "
+                    f"service_rate − arrival_rate = {spare:.5g}, or no policy has a finite cost"
                 )
     rates = [job_class.service_rate for job_class in classes]
     if max(rates) > limits.SERVICE_RATE_SPREAD * min(rates):

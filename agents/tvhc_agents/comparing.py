@@ -6,12 +6,13 @@ from typing import Any
 
 from tvhc_agents import registry
 from tvhc_agents.evaluation import cells, controls, scoring
-from tvhc_agents.evaluation.replications import REPLICATIONS, Outcome, Run
+from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.evaluation.workers import Workers, using
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
 from tvhc_gym import checks, limits
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
+from tvhc_gym.sim import Totals
 
 BUDGET = 1e9
 _MOST_GROWTH = 4
@@ -89,7 +90,7 @@ def score(
     replications: int,
     precision: float | None = None,
     budget: float = BUDGET,
-) -> tuple[list[Row], dict[str, Outcome]]:
+) -> tuple[list[Row], dict[str, Totals]]:
     """The rows of one load, and the outcomes behind them."""
     agents = {label: registry.runnable(agent, run.scenario) for label, agent in chosen.items()}
     run.check_length(replications, agents.values())
@@ -111,7 +112,7 @@ def score(
         wanted = math.ceil(replications * min(1.1 * max(excess) ** 2, _MOST_GROWTH))
         numbers = range(replications, min(wanted, affordable))
         more = cells.simulate(planned, numbers, f"{task}, to {numbers.stop:,} replications")
-        outcomes = [Outcome.join(pair) for pair in zip(outcomes, more, strict=True)]
+        outcomes = [Totals.join(pair) for pair in zip(outcomes, more, strict=True)]
         replications = numbers.stop
     for row in (row for row, over in zip(rows, excess, strict=True) if over > 1):
         short = f"the budget ran out before the intervals were within {precision:.2%}"

@@ -112,8 +112,8 @@ def runnable(agent: Any, scenario: Scenario) -> Agent:
         agent = _built(agent, scenario)
     if not isinstance(agent, Policy):
         return OutsideAgent(agent, len(scenario.classes))
-    if agent._classes != len(scenario.classes):
-        raise InputError(f"{agent} is for {agent._classes} classes, not {len(scenario.classes)}")
+    if agent.classes != len(scenario.classes):
+        raise InputError(f"{agent} is for {agent.classes} classes, not {len(scenario.classes)}")
     return agent
 
 

@@ -7,15 +7,14 @@ import numpy as np
 from tvhc_agents import registry
 from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
-from tvhc_agents.evaluation.replications import Outcome
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
-from tvhc_gym import limits
+from tvhc_gym import limits, scales
 from tvhc_gym.logs.log import Log, LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.sim import build
+from tvhc_gym.sim import System
 from tvhc_gym.support import progress
 from tvhc_gym.support.arrays import Floats
 
@@ -29,8 +28,14 @@ def replay(
 ) -> Results:
     """Each agent's total cost on a log's arrivals and sizes, until every job has left.
 
-    The scenario gives the costs, and the rates that agents plan with. The result's `departures`
-    has each agent's departure times, in the log's order.
+    The result's `departures` has each agent's departure times, in the log's order.
+
+    Args:
+        scenario: a built-in name, a TOML path or a `Scenario`. It gives the costs, and the rates
+            that agents plan with.
+        log: a `Log`, or the path of a file that `read_log` reads without options.
+        agents: as for `compare`.
+        review_interval: for agents that decide at steps; by default half the shortest mean size.
     """
     scenario, departures = load_scenario(scenario), dict[str, Floats]()
     results = run(scenario, as_log(log, scenario), agents, review_interval, departures.__setitem__)
@@ -47,27 +52,26 @@ def run(
 ) -> Results:
     """`replay`, handing over each agent's departures in turn so that they need not all be kept."""
     chosen = registry.labelled(agents)
-    review = build.checked_review_interval(scenario, review_interval)
-    system, places = build.logged_system(scenario, log)
+    review = scales.checked_review_interval(scenario, review_interval)
+    system = System.of(scenario, log)
     numbers, start = log.classes_in(scenario), log.arrivals.min()
     runnable = {
         k: registry.runnable(v, scenario) for k, v in ({"whittle": "whittle"} | chosen).items()
     }
     if not all(isinstance(agent, IndexPolicy) for agent in runnable.values()):
-        build.check_length(scenario, float(log.sizes.sum()), review, limits.EPISODE_STEPS)
+        scales.check_length(scenario, float(log.sizes.sum()), review, limits.EPISODE_STEPS)
     rows, reference = {}, 0.0
     for done, (label, agent) in enumerate(runnable.items()):
         progress.report("Replaying", done / len(runnable))
-        sim = system.lanes(1, np.inf, review)
-        tally = replications.drive(agent, sim, len(system.stored))
-        total = float(sim.queues["cost"].sum())
+        runs = replications.drive(agent, system, review)
+        outcome = runs.totals()
+        total = float(outcome.cost.sum())
         reference = total if label == "whittle" else reference
         if label not in chosen:
             continue
-        departures = tally.departures[places]
-        responses = departures - system.stored["arrival"][places]
+        departures = runs.departures()
+        responses = departures - (log.arrivals - start)
         tails = [_percentiles(responses[numbers == n]) for n in range(len(scenario.classes))]
-        outcome = Outcome(sim.clocks, sim.queues, tally.histogram)
         rows[label] = Row(
             scenario=scenario.name,
             agent=label,

@@ -85,7 +85,7 @@ class Results(BaseModel):
         """Write results.json, which `load_results` reads, and results.csv and classes.csv."""
         tables.write_csv(Path(folder, "results.csv"), self._flat(by_class=False))
         tables.write_csv(Path(folder, "classes.csv"), self._flat(by_class=True))
-        files.write_text(Path(folder, FILE), files.to_json(self._plain()))
+        files.write_text(Path(folder, FILE), files.to_json(plain(self)))
 
     def __repr__(self) -> str:
         return self._shown().to_string(index=False)
@@ -103,22 +103,14 @@ class Results(BaseModel):
         notes = [row.warning or "" for row in self.results]
         return rows.assign(warning=notes) if any(notes) else rows
 
-    def _plain(self) -> dict[str, Any]:
-        return {"format": self.format, "results": self._rows()} | self.model_dump(
-            exclude={"results"}
-        )
-
-    def _rows(self) -> list[dict[str, Any]]:
-        return [row.model_dump(exclude_unset=True) for row in self.results]
-
     def _flat(self, by_class: bool) -> list[dict[str, Any]]:
         if not by_class:
-            return [{key: row[key] for key in row if key != "classes"} for row in self._rows()]
+            return [{key: row[key] for key in row if key != "classes"} for row in _rows(self)]
         return [
             {key: row[key] for key in ("scenario", "load", "agent") if key in row}
             | {"class": entry.pop("name")}
             | entry
-            for row in self._rows()
+            for row in _rows(self)
             for entry in row["classes"]
         ]
 
@@ -128,6 +120,16 @@ def load_results(path: files.PathLike) -> Results:
     file = Path(path, FILE) if Path(path).is_dir() else Path(path)
     with checks.located(file):
         return stored.validated(Results, stored.read_json(file, FORMAT))
+
+
+def plain(results: Results) -> dict[str, Any]:
+    """The results as the data of results.json."""
+    rest = results.model_dump(exclude={"results"})
+    return {"format": results.format, "results": _rows(results)} | rest
+
+
+def _rows(results: Results) -> list[dict[str, Any]]:
+    return [row.model_dump(exclude_unset=True) for row in results.results]
 
 
 def summary(results: Results) -> list[dict[str, str]]:

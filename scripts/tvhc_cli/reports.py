@@ -10,7 +10,7 @@ _MOST_CLASS_ROWS = 32
 def show(results: Results, title: str, as_json: bool) -> None:
     """The agents, then their classes if those fit a screen, then any doubts."""
     if as_json:
-        console.print_json(results._plain())
+        console.print_json(stored.plain(results))
     else:
         console.table(stored.summary(results), title)
         _show_classes(results)

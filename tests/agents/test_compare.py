@@ -30,7 +30,7 @@ def test_the_interval_holds_the_exact_cost_at_the_default_length():
     scenario, held = load_scenario("counterexample"), 0
     runs = [(make("fcfs", scenario), replications.Run.of(scenario, seed)) for seed in range(200)]
     for outcome in replications.simulate(runs, range(replications.REPLICATIONS), ""):
-        cost, ci95 = statistics.ratio(outcome.queues["cost"].sum(1), outcome.clocks["duration"])
+        cost, ci95 = statistics.ratio(outcome.cost.sum(1), outcome.duration)
         held += abs(cost - 20) <= ci95
     assert 180 <= held <= 198
 

@@ -221,7 +221,9 @@ def test_surprises_have_mean_zero_whichever_class_is_served(kind, action):
     for _ in range(200):
         after, *_, info = envs.step(np.full(2000, action))
         found.append(
-            noise.surprises(envs.scenario, before, after, info["emptied"], envs._sim.clocks["busy"])
+            noise.surprises(
+                envs.scenario, before, after, info["emptied"], envs.episodes.last_steps().busy
+            )
         )
         before = after
     assert abs(np.mean(found)) < 4 * np.std(found) / np.sqrt(np.size(found))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from examples import draw_log, make_log, two_classes
+from tvhc_gym.fitted_file import scenario_text
 from tvhc_gym.logs import diagnosis, fitting
 from tvhc_gym.scenario_file import from_table
 
@@ -22,7 +23,7 @@ SIZES = {
 
 
 def fitted_scenario(log):
-    return from_table(tomllib.loads(fitting.scenario_text(log, fitting.fit(log), [], "")))
+    return from_table(tomllib.loads(scenario_text(log, fitting.fit(log), [], "")))
 
 
 def findings(arrivals=None, sizes=None):

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from tvhc_gym.envs.settings import RENDER_FPS
-from tvhc_gym.envs.view import MOST_JOBS, Snapshot
+from tvhc_gym.envs.snapshot import MOST_JOBS, Snapshot
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Array
 

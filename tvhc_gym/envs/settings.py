@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tvhc_gym import checks, limits
+from tvhc_gym import checks, limits, observations, scales
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
+from tvhc_gym.observations import EMPTY, ROWS
 from tvhc_gym.scenario import check_papers_model
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
-from tvhc_gym.sim import build
-from tvhc_gym.sim.layout import JOB, Sim
-from tvhc_gym.sim.observing import EMPTY, ROWS
-from tvhc_gym.sim.streams import TO_BE_DRAWN
-from tvhc_gym.support import seeds
-from tvhc_gym.support.arrays import Ints
+from tvhc_gym.sim import Backlog, Episodes, System
 
 EPISODE_JOBS = 1000
 RENDER_MODES = ["human", "rgb_array", "ansi"]
@@ -40,8 +36,8 @@ class Settings:
         render_mode: str | None,
     ) -> None:
         self.scenario = scenario = load_scenario(scenario, load)
-        self.review_interval = build.checked_review_interval(scenario, review_interval)
-        self.rows = ROWS[checks.one_of("observation", observation, ROWS)]
+        self.review_interval = scales.checked_review_interval(scenario, review_interval)
+        self.observation = checks.one_of("observation", observation, ROWS)
         self.expected = checks.one_of("reward", reward, ("realized", "expected")) == "expected"
         self.skip_forced_steps = checks.flag("skip_forced_steps", skip_forced_steps)
         self.from_log = log is not None
@@ -50,18 +46,15 @@ class Settings:
         if self.expected:
             self._check_expected_reward()
         self.horizon = EPISODE_JOBS / scenario.arrival_rate
-        if log is None:
-            self.system, self.span = build.drawn_system(scenario, self.expected), 0.0
-        else:
-            log = as_log(log, scenario)
-            self.system, self.span = build.logged_system(scenario, log)[0], log.span
-            self.horizon = min(self.horizon, self.span or self.horizon)
+        log = None if log is None else as_log(log, scenario)
+        self._system, self._span = System.of(scenario, log, self.expected), log.span if log else 0.0
+        self.horizon = min(self.horizon, self._span or self.horizon)
         if horizon is not None:
             self.horizon = checks.positive("horizon", horizon)
-        build.check_length(scenario, self.horizon, self.review_interval, limits.EPISODE_STEPS)
+        scales.check_length(scenario, self.horizon, self.review_interval, limits.EPISODE_STEPS)
 
     def _check_expected_reward(self) -> None:
-        if self.from_log or self.rows > 1:
+        if self.from_log or self.observation != "ages":
             raise InputError(
                 "the expected reward averages over unseen Poisson arrivals behind each oldest job, "
                 'so it fits neither a log nor observation="queues"; use reward="realized"'
@@ -70,34 +63,22 @@ class Settings:
 
     def observation_space(self) -> spaces.Space[Any]:
         """The same at every load and horizon."""
-        length = self.rows * len(self.scenario.classes)
+        length = observations.length(self.observation, len(self.scenario.classes))
         return spaces.Box(EMPTY, float(np.finfo(np.float32).max), (length,), np.float32)
 
-    def lanes(self, count: int) -> Sim:
+    def episodes(self, count: int) -> Episodes:
         """Lanes that still need a seed and a restart."""
-        sim = self.system.lanes(count, self.horizon, self.review_interval)
-        sim.queues["arrival"] = np.inf
-        sim.clocks["skip_forced"] = self.skip_forced_steps
-        sim.clocks["log_slack"] = max(self.span - self.horizon, 0.0)
-        return sim
+        pace = (self.horizon, self.review_interval, self.observation, self.skip_forced_steps)
+        return Episodes(self._system, count, *pace, log_slack=max(self._span - self.horizon, 0.0))
 
-    def with_backlog(self, sim: Sim, options: Mapping[str, Any] | None) -> tuple[Sim, Ints]:
-        """Store the backlog in the options of `reset`, and count its jobs by class."""
-        backlog = (options or {}).get("backlog")
+    def backlog(self, options: Mapping[str, Any] | None) -> Backlog | None:
+        """The backlog in the options of `reset`, if they have one."""
         for key in options or {}:
             checks.one_of("reset option", key, ["backlog"])
-        if backlog is None:
-            return sim, np.zeros(0, np.int64)
+        if (backlog := (options or {}).get("backlog")) is None:
+            return None
         if self.from_log or self.expected:
             raise InputError("a backlog needs drawn jobs and the realized reward")
-        queues = self._backlog_ages(backlog)
-        counts = np.array([len(ages) for ages in queues])
-        jobs = np.zeros(counts.sum(), JOB)
-        jobs["arrival"], jobs["size"] = -np.concatenate(queues), TO_BE_DRAWN
-        sim.queues["stored_end"] = len(self.system.stored) + np.cumsum(counts)
-        return sim._replace(stored=np.concatenate([self.system.stored, jobs])), counts
-
-    def _backlog_ages(self, backlog: Any) -> list[list[float]]:
         names = self.scenario.class_names
         if isinstance(backlog, Mapping):
             for name in backlog:
@@ -109,9 +90,3 @@ class Settings:
             checked = (checks.number("an age", age, high=1e9 * self.horizon) for age in ages)
             queues.append(sorted(checked, reverse=True))
         return queues
-
-
-def seed_lane(sim: Sim, lane: int, seed: int) -> None:
-    """Give a lane the episodes of `seed`. Its nth has the jobs of replication n of that seed."""
-    sim.clocks["root_key"][lane] = seeds.derive(seed)
-    sim.clocks["episode"][lane] = -1

@@ -1,6 +1,5 @@
 """The environment behind `gym.make("TVHC-v0")`."""
 
-import math
 import operator
 from typing import Any
 
@@ -9,12 +8,12 @@ import numpy as np
 
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings, seed_lane
+from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings
 from tvhc_gym.envs.view import View
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.scenario_file import ScenarioLike
-from tvhc_gym.sim import build, episodes
-from tvhc_gym.sim.dynamics import NOBODY
+from tvhc_gym.sim import NOBODY
+from tvhc_gym.support import seeds
 from tvhc_gym.support.arrays import Bools, Floats32
 
 
@@ -84,7 +83,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         log: LogLike | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._settings = settings = Settings(
+        self.settings = settings = Settings(
             scenario,
             load,
             horizon,
@@ -98,34 +97,34 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         self.scenario, self.horizon = settings.scenario, settings.horizon
         self.review_interval, self.render_mode = settings.review_interval, render_mode
         self._classes = len(self.scenario.classes)
-        self._length = settings.rows * self._classes
         self.action_space = gymnasium.spaces.Discrete(self._classes)
         self.observation_space = settings.observation_space()
-        self._sim = settings.lanes(1)
+        self._episodes = settings.episodes(1)
         self._view = View(self.scenario, render_mode)
         self._seeded = self._running = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Start the first episode of `seed`, or without one the next episode."""
+        """Start the first episode of `seed`, or without one the next episode.
+
+        `options` may hold a `"backlog"`: the ages of the jobs that wait at the start, by class.
+        """
         seed = None if seed is None else checks.seed(seed)
-        self._sim, backlog = self._settings.with_backlog(self._sim, options)
+        backlog = self.settings.backlog(options)
         super().reset(seed=seed)
         if seed is not None or not self._seeded:
-            seed_lane(
-                self._sim, 0, int(self.np_random.integers(limits.SEED)) if seed is None else seed
-            )
+            seed = int(self.np_random.integers(limits.SEED)) if seed is None else seed
+            self._episodes.seed(0, seeds.derive(seed))
         self._seeded = self._running = True
-        reports = episodes.Reports.empty(1, self._classes, self._length)
-        episodes.restart_some(self._sim, np.ones(1, bool), backlog, reports)
+        reports = self._episodes.restart(np.ones(1, bool), backlog)
         if self.render_mode == "human":
             self.render()
         info = {"time": 0.0, "duration": 0.0, "cost": 0.0, "served": NOBODY, "emptied": False}
         return reports.observation[0], info | {"action_mask": reports.action_mask[0]}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        """Serve a class until the next decision."""
+        """Serve the class `action` until the next decision."""
         try:
             chosen = operator.index(action)
         except TypeError:
@@ -134,12 +133,8 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
             raise InputError(f"the action must be from 0 to {self._classes - 1}, not {action!r}")
         if not self._running:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
-        observation, mask = np.empty(self._length, np.float32), np.empty(self._classes, np.int8)
-        time, duration, cost, served, emptied, over = episodes.step_one(
-            self._sim, chosen, observation, mask
-        )
-        if not cost < math.inf:
-            raise InputError(build.OVERFLOW)
+        observation, mask, step = self._episodes.step_one(chosen)
+        time, duration, cost, served, emptied, over = step
         self._running = not over
         if self.render_mode == "human":
             self.render()
@@ -155,12 +150,12 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
 
     def action_masks(self) -> Bools:
         """Which classes have a job waiting, for sb3-contrib."""
-        masks: Bools = self._sim.queues["arrival"][0] <= self._sim.clocks["now"][0]
+        masks: Bools = self._episodes.masks()[0]
         return masks
 
     def render(self) -> Any:
         """The queues as a picture or as text, according to `render_mode`."""
-        return self._view.render(self._sim, 0)
+        return self._view.render(self._episodes, 0)
 
     def close(self) -> None:
         """Close the window, if there is one."""

@@ -10,25 +10,28 @@ from gymnasium.vector.utils import batch_space
 
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.envs.settings import seed_lane
 from tvhc_gym.envs.single import TVHCEnv
+from tvhc_gym.envs.view import View
 from tvhc_gym.scenario_file import ScenarioLike
-from tvhc_gym.sim import build, episodes
-from tvhc_gym.sim.episodes import Reports
-from tvhc_gym.support.arrays import Bools, Floats, Floats32, Ints
+from tvhc_gym.sim import Reports
+from tvhc_gym.support import seeds
+from tvhc_gym.support.arrays import Bools, Floats, Floats32
 
 Info = dict[str, Any]
 
 INFO_KEYS = ("time", "duration", "cost", "served", "emptied", "action_mask")
 
-_NO_BACKLOG = np.zeros(0, np.int64)
-
 
 class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `TVHCEnv`, stepped by one compiled call.
 
-    It takes the same arguments, and Gymnasium's `autoreset_mode`. After `reset(seed=s)`, copy i
-    follows the trajectory of a single environment after `reset(seed=s + i)`.
+    After `reset(seed=s)`, copy i follows a single environment after `reset(seed=s + i)`.
+
+    Args:
+        num_envs: how many copies.
+        scenario: a built-in name, a TOML path or a `Scenario`.
+        autoreset_mode: Gymnasium's; by default a copy restarts in the step after its last.
+        arguments: the other arguments of `TVHCEnv`.
     """
 
     metadata = TVHCEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -44,8 +47,8 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         one = TVHCEnv(scenario, **arguments)
         self.scenario, self.horizon = one.scenario, one.horizon
         self.review_interval, self.render_mode = one.review_interval, one.render_mode
-        self._settings, self._view = one._settings, one._view
-        self._classes, self._length = one._classes, one._length
+        self.settings, self._view = one.settings, View(one.scenario, one.render_mode)
+        self._classes = len(one.scenario.classes)
         self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // self._classes)
         modes = [mode.value for mode in AutoresetMode]
         mode = getattr(autoreset_mode, "value", autoreset_mode)
@@ -55,7 +58,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self.single_observation_space = one.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._sim = self._settings.lanes(self.num_envs)
+        self.episodes = self.settings.episodes(self.num_envs)
         self._started = False
 
     def reset(
@@ -64,7 +67,10 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Floats32, Info]:
-        """Restart every copy, or those that the option `reset_mask` marks."""
+        """Restart every copy, or those that `options["reset_mask"]` marks.
+
+        `seed` is the first copy's, or a list with one for each. `options` may hold a `"backlog"`.
+        """
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
@@ -72,42 +78,34 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         if not chosen.all() and (not self._started or options):
             raise InputError("reset every copy the first time, and to set a backlog")
         lane_seeds = self._lane_seeds(seed)
-        self._sim, backlog = self._settings.with_backlog(self._sim, options)
+        backlog = self.settings.backlog(options)
         for lane in np.flatnonzero(chosen).tolist():
             if (lane_seed := lane_seeds[lane]) is not None:
-                seed_lane(self._sim, lane, lane_seed)
+                self.episodes.seed(lane, seeds.derive(lane_seed))
             elif not self._started:
-                seed_lane(self._sim, lane, int(self.np_random.integers(limits.SEED)))
+                self.episodes.seed(lane, seeds.derive(int(self.np_random.integers(limits.SEED))))
         self._started = True
-        reports = self._restart(chosen, backlog)
+        reports = self.episodes.restart(chosen, backlog)
         return reports.observation, _marked(_info(reports), chosen)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, Info]:
-        """Step every copy."""
-        if not self._started or (
-            self._mode is AutoresetMode.DISABLED and self._sim.clocks["over"].any()
-        ):
+        """Step every copy, by its entry in `actions`."""
+        if not self._started or (self._mode is AutoresetMode.DISABLED and self.episodes.any_over()):
             raise gymnasium.error.ResetNeeded("a copy has no episode running; call reset()")
-        actions, reports = (
-            np.asarray(actions),
-            Reports.empty(self.num_envs, self._classes, self._length),
-        )
-        ended = episodes.BAD_ACTION
+        actions, reports = np.asarray(actions), None
         if actions.shape == (self.num_envs,) and actions.dtype.kind in "iu":
-            ended = episodes.step_all(self._sim, actions.astype(np.int64), reports)
-        if ended == episodes.BAD_ACTION:
+            reports = self.episodes.step_all(actions.astype(np.int64))
+        if reports is None:
             raise InputError(
                 f"actions must be {self.num_envs} integers from 0 to {self._classes - 1}"
             )
-        if ended == episodes.OVERFLOWED:
-            raise InputError(build.OVERFLOW)
         rewards, truncated, final = 0.0 - reports.cost, reports.over, {}
-        if ended and self._mode is AutoresetMode.SAME_STEP:
+        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             last = np.full(self.num_envs, None)
             for lane in np.flatnonzero(truncated):
                 last[lane] = reports.observation[lane]
             final = {"final_obs": last, "final_info": _marked(_info(reports), truncated)}
-            final, reports = _marked(final, truncated), self._restart(truncated, _NO_BACKLOG)
+            final, reports = _marked(final, truncated), self.episodes.restart(truncated)
         if self.render_mode == "human":
             self.render()
         terminated = np.zeros(self.num_envs, bool)
@@ -116,13 +114,12 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
 
     def action_masks(self) -> Bools:
         """Which classes have a job waiting, by copy."""
-        masks: Bools = self._sim.queues["arrival"] <= self._sim.clocks["now"][:, None]
-        return masks
+        return self.episodes.masks()
 
     def render(self) -> Any:
         """One frame for each copy. The mode "human" shows the first copy alone."""
         lanes = range(1 if self.render_mode == "human" else self.num_envs)
-        frames = tuple(self._view.render(self._sim, lane) for lane in lanes)
+        frames = tuple(self._view.render(self.episodes, lane) for lane in lanes)
         return None if frames[0] is None else frames
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -137,11 +134,6 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
             return [first + lane for lane in range(self.num_envs)]
         given = checks.items("seed", seed, self.num_envs, self.num_envs)
         return [None if each is None else checks.seed(each) for each in given]
-
-    def _restart(self, chosen: Bools, backlog: Ints) -> Reports:
-        reports = Reports.empty(self.num_envs, self._classes, self._length)
-        episodes.restart_some(self._sim, chosen, backlog, reports)
-        return reports
 
 
 def _info(reports: Reports) -> Info:

@@ -6,73 +6,45 @@ from functools import lru_cache
 
 import numpy as np
 
-from tvhc_gym import checks, sizes
-from tvhc_gym.checks import InputError
+from tvhc_gym import sizes
 from tvhc_gym.curves import Curve
 from tvhc_gym.logs.log import Log
-from tvhc_gym.scenario import JobClass, Scenario, shortest_size, typical_age
+from tvhc_gym.scales import shortest_size, typical_period_cost
+from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.sim.layout import CLASS, CLOCK, JOB, QUEUE, Records, Sim
 from tvhc_gym.sim.pieces import pack
+from tvhc_gym.support.arrays import Ints
 
 OVERFLOW = "a cost has overflowed: some job grew too old for its cost function"
 
 
 @dataclass(frozen=True)
 class System:
-    """The part of the state that never changes, and that all lanes and runs can share."""
+    """A scenario's servers and jobs, laid out once for any number of `Episodes` and `Runs`."""
 
     classes: Records
     pieces: Records
     stored: Records
     clock: Records
+    places: Ints | None = None  # where in `stored` each row of a log is
 
-    def lanes(self, count: int, length: float, review_interval: float) -> Sim:
-        """Fresh lanes whose episodes last `length`. They need a key and a restart."""
-        clocks = np.repeat(self.clock, count)
-        clocks["episode_length"], clocks["review_interval"] = length, review_interval
-        queues = np.zeros((count, len(self.classes)), QUEUE)
-        return Sim(self.classes, self.pieces, self.stored, clocks, queues)
-
-
-def checked_review_interval(scenario: Scenario, review_interval: float | None) -> float:
-    """The given interval, or by default half the shortest mean size."""
-    if review_interval is None:
-        return shortest_size(scenario) / 2
-    if review_interval == math.inf:
-        return math.inf
-    return checks.positive("review_interval", review_interval, 1e-6 * shortest_size(scenario))
+    @staticmethod
+    def of(scenario: Scenario, log: Log | None = None, expected_reward: bool = False) -> "System":
+        """With the jobs of `log`, or else with jobs drawn at random."""
+        return _drawn(scenario, expected_reward) if log is None else _logged(scenario, log)
 
 
-def check_length(scenario: Scenario, length: float, review_interval: float, most: float) -> None:
-    """Refuse a simulated time that would take more than `most` steps."""
-    steps = length * (scenario.arrival_rate + scenario.load / review_interval)
-    if steps > most:
-        raise InputError(
-            f"that would take about {steps:.0e} steps, and the limit is {most:.0e}; "
-            "shorten the horizon or lengthen the review interval"
-        )
-
-
-def typical_cost_rate(scenario: Scenario) -> float:
-    """A rough cost per unit of time, in the scenario's units, that no policy is needed for."""
-    age = typical_age(scenario)
-    ages = [age if c.deadline is None else age + c.deadline for c in scenario.classes]
-    with np.errstate(over="ignore"):
-        rate = math.fsum(
-            c.arrival_rate * age * float(c.cost(at))
-            for c, at in zip(scenario.classes, ages, strict=True)
-        )
-    return rate if 0 < rate < math.inf else 1.0
-
-
-def typical_period_cost(scenario: Scenario) -> float:
-    """A rough cost of a busy period."""
-    return typical_cost_rate(scenario) * typical_age(scenario)
+def lanes(system: System, count: int, length: float, review_interval: float) -> Sim:
+    """Fresh lanes whose episodes last `length`. They need a key and a restart."""
+    clocks = np.repeat(system.clock, count)
+    clocks["episode_length"], clocks["review_interval"] = length, review_interval
+    queues = np.zeros((count, len(system.classes)), QUEUE)
+    queues["arrival"] = np.inf
+    return Sim(system.classes, system.pieces, system.stored, clocks, queues)
 
 
 @lru_cache(maxsize=32)
-def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
-    """A system whose jobs are drawn at random."""
+def _drawn(scenario: Scenario, expected_reward: bool) -> System:
     curve = _bandit_integral if expected_reward else lambda c: c.cost.integral_curve
     table = pack([curve(job_class) for job_class in scenario.classes])
     classes = np.zeros(len(scenario.classes), CLASS)
@@ -96,9 +68,8 @@ def drawn_system(scenario: Scenario, expected_reward: bool = False) -> System:
     return System(classes, table.pieces, stored, clock)
 
 
-def logged_system(scenario: Scenario, log: Log) -> tuple[System, Records]:
-    """A system whose jobs are those of `log`, and where in `stored` each row of the log is."""
-    drawn = drawn_system(scenario)
+def _logged(scenario: Scenario, log: Log) -> System:
+    drawn = _drawn(scenario, False)
     numbers = log.classes_in(scenario)
     log.warn_if_unlike(scenario, numbers)
     classes = drawn.classes.copy()
@@ -113,7 +84,7 @@ def logged_system(scenario: Scenario, log: Log) -> tuple[System, Records]:
     stored["size"][places] = log.sizes
     clock = drawn.clock.copy()
     clock["from_log"] = True
-    return System(classes, drawn.pieces, stored, clock), places
+    return System(classes, drawn.pieces, stored, clock, places)
 
 
 def _bandit_integral(job_class: JobClass) -> Curve:

@@ -1,176 +1,114 @@
-"""The steps and rewards of an episode, for one environment or many."""
+"""Episodes as Python sees them: seed some, step them, and look at them."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics, streams
-from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
-from tvhc_gym.sim.jit import inline, kernel
-from tvhc_gym.sim.layout import Sim
-from tvhc_gym.sim.observing import observe
-from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
+from tvhc_gym import observations
+from tvhc_gym.checks import InputError
+from tvhc_gym.sim import build, steps
+from tvhc_gym.sim.build import System
+from tvhc_gym.sim.layout import JOB
+from tvhc_gym.sim.observing import list_ages
+from tvhc_gym.sim.steps import Reports
+from tvhc_gym.sim.streams import TO_BE_DRAWN
+from tvhc_gym.support.arrays import Array, Bools, Floats, Floats32, Ints
 
-BAD_ACTION, OVERFLOWED = -1, -2
-
-_MOST_SKIPPED = 100_000
-"""Steps merged into one at most, so that control returns to Python."""
-
-
-@inline
-def _accrued(sim: Sim, lane: int, number: int) -> float:
-    """What a class's waiting jobs have cost so far.
-
-    Under the expected reward the curve charged to the oldest job stands for them all.
-    """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
-    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
-    while clock.now - arrival > spec.free_until:
-        total += charged(sim, number, clock.now - arrival)
-        if clock.expected_reward:
-            break
-        job += 1
-        arrival = streams.arrival_of(sim.stored, spec, queue, job, arrival)
-    return total
+Backlog = Sequence[Sequence[float]]
+"""For each class, the ages of the jobs that wait at the start, oldest first."""
 
 
-@inline
-def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
-    """Add the cost since the last charge to the step's."""
-    clock = clock_of(sim, lane)
-    if response > sim.classes[np.uint64(served)].free_until:
-        queue, final = queue_of(sim, lane, served), charged(sim, served, response)
-        # Under the expected reward the next job starts from its own age, and brings no charge.
-        queue.accrued -= final - (_accrued(sim, lane, served) if clock.expected_reward else 0.0)
-    for number in range(len(sim.classes)):
-        queue, accrued = queue_of(sim, lane, number), _accrued(sim, lane, number)
-        clock.cost += max(accrued - queue.accrued, 0.0)
-        queue.accrued = accrued
+class LastSteps(NamedTuple):
+    """Each lane's last step. `busy` is the part of its duration before the system first emptied."""
 
-
-@inline
-def _step(sim: Sim, lane: int, action: int) -> None:
-    clock = clock_of(sim, lane)
-    clock.duration = clock.cost = clock.busy = 0.0
-    clock.emptied = False
-    waiting, next_arrival = clock.waiting, clock.next_arrival
-    served = first_served = dynamics.allowed(sim, lane, action, clock.oldest)
-    for _ in range(_MOST_SKIPPED):
-        start = clock.now
-        until = dynamics.interruption(clock, waiting, next_arrival, clock.review_interval)
-        response = dynamics.serve(sim, lane, served, min(until, clock.horizon))
-        _charge(sim, lane, served, response)
-        clock.busy += 0.0 if clock.emptied else clock.now - start
-        waiting, served, next_arrival = dynamics.survey(sim, lane)
-        end = clock.now if waiting else min(next_arrival, clock.horizon)
-        clock.duration += end - start
-        clock.over = end >= clock.horizon
-        if not waiting:
-            clock.emptied = True
-            dynamics.idle_until(sim, lane, end)
-            waiting, served, next_arrival = dynamics.survey(sim, lane)
-        if clock.over or waiting > 1 or not clock.skip_forced:
-            break
-    clock.waiting, clock.oldest, clock.next_arrival = waiting, served, next_arrival
-    clock.served = first_served
-    clock.episode_cost += clock.cost
-
-
-@inline
-def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
-    """Fill the observation and the mask, and return the episode's time."""
-    clock = clock_of(sim, lane)
-    observe(sim, lane, observation)
-    for number in range(len(mask)):
-        mask[number] = observation[number] >= 0
-    return float(clock.episode_length if clock.over else clock.origin + clock.now)
-
-
-@kernel
-def restart(sim: Sim, lane: int, backlog: Ints) -> None:
-    """Start a lane's next episode, with `backlog[i]` stored jobs waiting in class i, if given."""
-    for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).job = -backlog[number] if len(backlog) else 0
-    dynamics.begin(sim, lane)
-    clock = clock_of(sim, lane)
-    clock.waiting, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
-    for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).accrued = _accrued(sim, lane, number)
-
-
-@kernel
-def step_one(
-    sim: Sim, action: int, observation: Array, mask: Array
-) -> tuple[float, float, float, int, bool, bool]:
-    """Step lane 0. Returns the time, duration, cost, class served, and whether emptied and over."""
-    _step(sim, 0, action)
-    clock = sim.clocks[0]
-    time = _report(sim, 0, observation, mask)
-    return time, clock.duration, clock.cost, clock.served, clock.emptied, clock.over
-
-
-class Reports(NamedTuple):
-    """Where each lane stands, and what its last step did."""
-
-    observation: Array
-    over: Bools
-    time: Floats
     duration: Floats
-    cost: Floats
-    served: Ints
+    busy: Floats
     emptied: Bools
-    action_mask: Array
-
-    @classmethod
-    def empty(cls, lanes: int, classes: int, length: int) -> "Reports":
-        """Room for observations of this length."""
-        time, duration, cost = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-        over, emptied = np.empty(lanes, bool), np.empty(lanes, bool)
-        observations, masks = (
-            np.empty((lanes, length), np.float32),
-            np.empty((lanes, classes), np.int8),
-        )
-        return cls(
-            observations, over, time, duration, cost, np.empty(lanes, np.int64), emptied, masks
-        )
 
 
-@inline
-def _report_to(sim: Sim, lane: int, reports: Reports) -> None:
-    clock, at = clock_of(sim, lane), np.uint64(lane)
-    reports.time[at] = _report(sim, lane, reports.observation[at], reports.action_mask[at])
-    reports.duration[at], reports.cost[at] = clock.duration, clock.cost
-    reports.served[at], reports.emptied[at], reports.over[at] = (
-        clock.served,
-        clock.emptied,
-        clock.over,
-    )
+class Scene(NamedTuple):
+    """One lane at one moment. `ages` has those of each class's oldest jobs."""
+
+    time: float
+    cost: float
+    served: int
+    lengths: list[int]
+    ages: list[Floats]
 
 
-@kernel
-def step_all(sim: Sim, actions: Ints, reports: Reports) -> int:
-    """Step every lane, or restart it if its episode is over.
+class Episodes:
+    """`count` lanes, each an independent copy of a system, in episodes that last `horizon`.
 
-    Returns how many have now ended, or else `BAD_ACTION` with nothing done, or `OVERFLOWED`.
+    With a log, each episode starts at a random time up to `log_slack` into it.
     """
-    for action in actions:
-        if not 0 <= action < len(sim.classes):
-            return BAD_ACTION
-    ended, total = 0, 0.0
-    for lane in range(len(actions)):
-        if clock_of(sim, lane).over:
-            restart(sim, lane, actions[:0])
-        else:
-            _step(sim, lane, actions[lane])
-        _report_to(sim, lane, reports)
-        ended, total = ended + reports.over[lane], total + reports.cost[lane]
-    return ended if total < np.inf else OVERFLOWED
 
+    def __init__(
+        self,
+        system: System,
+        count: int,
+        horizon: float,
+        review_interval: float,
+        observation: str,
+        skip_forced_steps: bool,
+        log_slack: float,
+    ) -> None:
+        self._system, self._count, self._classes = system, count, len(system.classes)
+        self._length = observations.length(observation, self._classes)
+        self._sim = build.lanes(system, count, horizon, review_interval)
+        self._sim.clocks["skip_forced"] = skip_forced_steps
+        self._sim.clocks["log_slack"] = log_slack
 
-@kernel
-def restart_some(sim: Sim, chosen: Bools, backlog: Ints, reports: Reports) -> None:
-    """Restart the chosen lanes, and report on all."""
-    for lane in range(len(chosen)):
-        if chosen[lane]:
-            restart(sim, lane, backlog)
-        _report_to(sim, lane, reports)
+    def seed(self, lane: int, key: int) -> None:
+        """Give a lane the episodes of `key`, from its next restart on."""
+        self._sim.clocks["root_key"][lane], self._sim.clocks["episode"][lane] = key, -1
+
+    def restart(self, chosen: Bools, backlog: Backlog | None = None) -> Reports:
+        """Start the next episode of the `chosen` lanes. A backlog needs them all chosen."""
+        counts = np.array([len(ages) for ages in backlog or ()], np.int64)
+        if backlog:
+            jobs, stored = np.zeros(counts.sum(), JOB), self._system.stored
+            jobs["arrival"], jobs["size"] = -np.concatenate(backlog), TO_BE_DRAWN
+            self._sim.queues["stored_end"] = len(stored) + np.cumsum(counts)
+            self._sim = self._sim._replace(stored=np.concatenate([stored, jobs]))
+        reports = Reports.empty(self._count, self._classes, self._length)
+        steps.restart_some(self._sim, chosen, counts, reports)
+        return reports
+
+    def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
+        """Step the first lane, whose episode is running. Returns the observation and mask too."""
+        observation, mask = np.empty(self._length, np.float32), np.empty(self._classes, np.int8)
+        step = steps.step_one(self._sim, action, observation, mask)
+        if not step[2] < math.inf:
+            raise InputError(build.OVERFLOW)
+        return observation, mask, step
+
+    def step_all(self, actions: Ints) -> Reports | None:
+        """Step every lane, or restart it if it is over. An action out of range gives None."""
+        reports = Reports.empty(self._count, self._classes, self._length)
+        status = steps.step_all(self._sim, actions, reports)
+        if status == steps.OVERFLOWED:
+            raise InputError(build.OVERFLOW)
+        return None if status == steps.BAD_ACTION else reports
+
+    def any_over(self) -> bool:
+        """Whether some lane's episode has ended."""
+        return bool(self._sim.clocks["over"].any())
+
+    def masks(self) -> Bools:
+        """Which actions are open, by lane."""
+        masks: Bools = self._sim.queues["arrival"] <= self._sim.clocks["now"][:, None]
+        return masks
+
+    def last_steps(self) -> LastSteps:
+        """A lane that has just restarted shows a step of no duration."""
+        return LastSteps(*(self._sim.clocks[name] for name in LastSteps._fields))
+
+    def scene(self, lane: int, most_jobs: int) -> Scene:
+        """A lane's queues, with the ages of up to `most_jobs` jobs in each."""
+        clock, ages = self._sim.clocks[lane], np.zeros((self._classes, most_jobs))
+        lengths = [list_ages(self._sim, lane, n, row) for n, row in enumerate(ages)]
+        shown = [row[:length] for row, length in zip(ages, lengths, strict=True)]
+        time = clock["origin"] + clock["now"]
+        return Scene(time, clock["episode_cost"], clock["served"], lengths, shown)

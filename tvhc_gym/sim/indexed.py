@@ -1,16 +1,40 @@
 """Index policies in continuous time: serve the highest index, and preempt where indices cross."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tvhc_gym.sim import dynamics, runs
+from tvhc_gym.sim import dynamics
+from tvhc_gym.sim.choosers import Chooser
 from tvhc_gym.sim.crossing import AHEAD, first_zero, line, overtake, parabola
 from tvhc_gym.sim.dynamics import queue_of
-from tvhc_gym.sim.jit import inline, kernel
-from tvhc_gym.sim.layout import Record, Records, Sim, Table, Tally
+from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.layout import PIECE, Record, Records, Sim, Table
 from tvhc_gym.sim.pieces import table_piece
-from tvhc_gym.support.arrays import Floats, Ints
+from tvhc_gym.support.arrays import Floats
 
 ANY, PARABOLAS, LOG_LINES = range(3)
+
+
+class Indices(NamedTuple):
+    """An index for each class, with the room that one thread needs to compare them."""
+
+    table: Table
+    form: int  # the simplest that all the pieces have
+    gap: Records  # one piece: the difference of two indices
+    local: Floats  # the value, slope and curvature of each class's index
+
+    @classmethod
+    def of(cls, table: Table) -> "Indices":
+        """The curves of `table` as indices."""
+        pieces = table.pieces
+        form = ANY if pieces["terms"].any() or pieces["degree"].max() > 2 else PARABOLAS
+        form = LOG_LINES if (pieces["floor"] == 0).all() else form
+        return cls(table, form, np.zeros(1, PIECE), np.zeros((3, len(table.first) - 1)))
+
+    def for_one_thread(self) -> "Indices":
+        """The same indices, with room of their own."""
+        return Indices(self.table, self.form, np.zeros(1, PIECE), np.zeros(self.local.shape))
 
 
 @inline
@@ -91,52 +115,39 @@ def _contest_of_parabolas(
     return leader, hold
 
 
-def form_of(index: Table) -> int:
-    """The simplest form that all the pieces have."""
-    if (index.pieces["floor"] == 0).all():
-        return LOG_LINES
-    return ANY if index.pieces["terms"].any() or index.pieces["degree"].max() > 2 else PARABOLAS
-
-
-@kernel
-def run_index(
-    sim: Sim, tally: Tally, index: Table, form: int, scratch: Records, local: Floats, events: int
-) -> None:
-    """Run lane 0 for up to `events` events. `local` has three rows of zeros, by class."""
-    clock = sim.clocks[0]
-    for _ in range(events):
-        waiting, leader, next_arrival = runs.next_choice(sim, 0)
-        if waiting == 0:
-            return
-        hold = np.inf
-        if waiting > 1:
-            if form != ANY:
-                leader, hold = _contest_of_parabolas(sim, index, form, next_arrival, local)
-            else:
-                leader = dynamics.allowed(sim, 0, max(clock.served, 0), leader)
-                leader, hold = _contest(sim, index, leader, waiting, next_arrival, scratch[0])
-            # Go just past the crossing. Where rounding hides it, go twice as far each time.
-            least = 2 * dynamics.resolution(clock)
-            clock.overshoot = 2 * clock.overshoot if hold < clock.overshoot else least
-            hold += clock.overshoot
-        runs.serve_for(sim, tally, 0, leader, waiting, next_arrival, hold)
+@inline
+def _decide(
+    sim: Sim, indices: Indices, observation: Floats, waiting: int, oldest: int, next_arrival: float
+) -> tuple[int, float]:
+    clock, table = sim.clocks[0], indices.table
+    if indices.form != ANY:
+        leader, hold = _contest_of_parabolas(sim, table, indices.form, next_arrival, indices.local)
+    else:
+        leader = dynamics.allowed(sim, 0, max(clock.served, 0), oldest)
+        leader, hold = _contest(sim, table, leader, waiting, next_arrival, indices.gap[0])
+    # Go just past the crossing. Where rounding hides it, go twice as far each time.
+    least = 2 * dynamics.resolution(clock)
+    clock.overshoot = 2 * clock.overshoot if hold < clock.overshoot else least
+    return leader, hold + clock.overshoot
 
 
 @inline
-def highest_index(index: Table, ages: Floats, scratch: Record) -> int:
-    """The class that the policy serves at these oldest ages; 0 if nobody waits."""
-    leader = 0
-    for rival in range(1, len(ages)):
+def highest_index(indices: Indices, ages: Floats) -> int:
+    """The class with the highest index at these oldest ages; 0 if nobody waits."""
+    table, gap, leader = indices.table, indices.gap[0], 0
+    for rival in range(1, len(table.first) - 1):
         if ages[rival] >= 0 and (
             ages[leader] < 0
-            or _challenge(index, rival, ages[rival], leader, ages[leader], 0.0, scratch) == AHEAD
+            or _challenge(table, rival, ages[rival], leader, ages[leader], 0.0, gap) == AHEAD
         ):
             leader = rival
     return leader
 
 
-@kernel
-def choose_by_index(index: Table, ages: Floats, scratch: Records, actions: Ints) -> None:
-    """`highest_index` for each row of `ages`."""
-    for row in range(len(actions)):
-        actions[row] = highest_index(index, ages[row], scratch[0])
+@inline
+def _choose(indices: Indices, ages: Floats, luck: float) -> tuple[int, float]:
+    return highest_index(indices, ages), 0.0
+
+
+BY_INDEX = Chooser(_choose, _decide)
+"""Serves the highest of `Indices`, and knows when that will next change."""

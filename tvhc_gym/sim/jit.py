@@ -1,16 +1,13 @@
-"""The decorators that compile the simulator, and the cache that keeps the result."""
+"""The decorators that compile the simulator."""
 
-import hashlib
 import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from tvhc_gym.support import dirs
+from tvhc_gym.sim import disk_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,23 +16,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile a function that Python calls. It is cached, and releases the interpreter lock."""
-    folder = _cache_folder()
-    config: Any = numba.config
-    # Numba reads the folder only while it decorates, so other users of Numba are not affected.
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS, **options)(function)
-    finally:
-        config.CACHE_DIR = previous
+def kernel(function: Function, around: Any = None, **options: Any) -> Function:
+    """Compile a function that Python calls. It is cached, and releases the interpreter lock.
+
+    A function that is made anew `around` each of several others is cached under their names.
+    """
+    if around is not None:
+        function.__qualname__ = f"{around.__name__}.{function.__name__}"
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    home = (around or function).__module__
+    compiled._cache = disk_cache.DiskCache(home, function.__qualname__)  # noqa: SLF001
     _notice.kernels.append(compiled)
     return cast(Function, compiled)
 
 
-def vector_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may be reordered, so that they can use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+def vectorized(function: Function) -> Function:
+    """Like `rare`, but its sums may be reordered, so that they can use vector instructions."""
+    return cast(Function, _internal(fastmath={"reassoc", "contract", "nsz"})(function))
 
 
 def inline(function: Function) -> Function:
@@ -53,21 +50,6 @@ def _internal(**options: Any) -> Any:
     return numba.njit(**_OPTIONS, **options)
 
 
-@cache
-def source_digest() -> str:
-    """It changes whenever the simulator does."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """Numba misses changes to a callee in another file, so the folder is named for them all."""
-    return dirs.cache_folder(f"compiled/{source_digest()}")
-
-
 class _Notice(event.Listener):
     """Says once why the first run is slow."""
 
@@ -78,7 +60,7 @@ class _Notice(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.given and event.data["dispatcher"] in self.kernels:
             self.given = True
-            later = "later runs reuse it" if _cache_folder() else "set TVHC_CACHE to keep it"
+            later = "later runs reuse it" if disk_cache.folder() else "set TVHC_CACHE to keep it"
             print(f"tvhc-gym: compiling the simulator, some seconds; {later}", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:

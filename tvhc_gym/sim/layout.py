@@ -80,6 +80,7 @@ CLOCK = _record(
     episode="i8",
     key="u8",
     decisions="i8",
+    luck_key="u8",  # for a policy's own random numbers
     overshoot="f8",
     over="?",
     # Settings:

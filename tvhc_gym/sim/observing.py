@@ -1,18 +1,11 @@
 """What an agent sees of a lane."""
 
+from tvhc_gym.observations import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, SERVICE_HAD
 from tvhc_gym.sim import streams
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.support.arrays import Array
-
-EMPTY = -1.0
-
-OLDEST_AGE, QUEUE_LENGTH, SERVICE_HAD, NEXT_AGE = range(4)
-"""The rows of the observation "queues", each with one entry for each class."""
-
-NEXT_JOBS = 5
-ROWS = {"ages": 1, "queues": NEXT_AGE + NEXT_JOBS}
 
 
 @inline

@@ -74,3 +74,9 @@ def table_piece(table: Table, job_class: int, age: float) -> Record:
     """The piece of a class's curve that holds `age`."""
     at = np.uint64(job_class)
     return find_piece(table.pieces, table.first[at], table.first[at + np.uint64(1)] - 1, age)
+
+
+@inline
+def table_value(table: Table, job_class: int, age: float) -> float:
+    """The value of a class's curve at `age`."""
+    return piece_value(table_piece(table, job_class, age), age)

@@ -1,103 +1,124 @@
-"""Long runs: serve jobs to the end of a busy period past the horizon, and tally them.
+"""Long runs as Python sees them: start some, advance them, and read their totals."""
 
-No policy idles, so all have the same busy periods. A run that starts and ends with an empty
-system has no warm-up bias and leaves no job uncharged.
-
-A compiled policy is a loop around `next_choice` and `serve_for`.
-"""
-
-import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics
-from tvhc_gym.sim.dynamics import UNFINISHED, clock_of, queue_of
-from tvhc_gym.sim.jit import inline, kernel
+from tvhc_gym import observations
+from tvhc_gym.checks import InputError
+from tvhc_gym.sim import build, draws, run_loop
+from tvhc_gym.sim.build import System
+from tvhc_gym.sim.choosers import Chooser
+from tvhc_gym.sim.dynamics import begin, clock_of
+from tvhc_gym.sim.jit import kernel
 from tvhc_gym.sim.layout import Sim, Tally
-from tvhc_gym.sim.observing import observe
-from tvhc_gym.support.arrays import Array, Floats, Ints
+from tvhc_gym.support.arrays import Floats, Ints
 
-BINS_PER_OCTAVE = 64
-LOWEST_OCTAVE = -8
-BINS = 44 * BINS_PER_OCTAVE
-"""Response times, in time units, are binned by the leading bits of the float: no logarithm."""
-
-_BIN_SHIFT = 52 - 6
-_FIRST_BIN = (1023 + LOWEST_OCTAVE) * BINS_PER_OCTAVE
+_EVENTS = 2**16
+"""In one compiled call, between which Python can be interrupted."""
 
 
-def bin_edges() -> Floats:
-    """The response times, in time units, between which the bins lie."""
-    edges = ((np.arange(BINS + 1) + _FIRST_BIN) << _BIN_SHIFT).view(np.float64)
-    return np.append(0.0, edges[1:])
+class Totals(NamedTuple):
+    """What some runs came to."""
+
+    # By run and class, over the jobs that have left:
+    cost: Floats
+    jobs: Ints
+    response: Floats
+    missed: Ints
+    # By run:
+    duration: Floats
+    squares: Floats  # sums of powers of the busy periods' costs, in units of a typical one
+    cubes: Floats
+    # Of them all:
+    histogram: Ints  # response times, by class and bin
+    bin_edges: Floats
+
+    @classmethod
+    def join(cls, parts: Iterable["Totals"]) -> "Totals":
+        """The totals of several sets of runs, in order."""
+        by_run, histogram = [], np.zeros(1, np.int64)
+        for *each, counts, edges in parts:  # noqa: B007
+            by_run.append(each)
+            histogram = histogram + counts
+        return cls._make([*map(np.concatenate, zip(*by_run, strict=True)), histogram, edges])
+
+    @property
+    def average_cost(self) -> float:
+        """Per unit of time, over all the runs."""
+        return float(self.cost.sum() / self.duration.sum())
 
 
-@inline
-def serve_for(
-    sim: Sim, tally: Tally, lane: int, job_class: int, waiting: int, arrival: float, hold: float
-) -> None:
-    """Serve a class until the next event, for `hold` at most, and tally the job if it leaves."""
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
-    until = dynamics.interruption(clock, waiting, arrival, hold)
-    response = dynamics.serve(sim, lane, job_class, until)
-    if response == UNFINISHED:
-        return
-    cost = dynamics.charged(sim, job_class, response)
-    clock.period_cost += cost
-    queue.cost += cost
-    queue.jobs += 1
-    queue.response += response
-    queue.missed += response > sim.classes[np.uint64(job_class)].deadline + dynamics.resolution(
-        clock
-    )
-    bits = np.float64(response / clock.time_unit).view(np.int64)
-    position = min(max(int(bits >> _BIN_SHIFT) - _FIRST_BIN, 0), BINS - 1)
-    tally.histogram[np.uint64(job_class), np.uint64(position)] += 1
-    if len(tally.departures):
-        tally.departures[queue.stored_end + queue.job - 1] = clock.now
+class Runs:
+    """Independent runs of a system, from empty until the end of a busy period past `horizon`.
 
+    Run n of a `key` has the jobs of episode n of that key. A log runs until its last job has left.
+    `observation` is the kind that the policy sees, and `luck` seeds its own random numbers.
 
-@inline
-def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
-    """`dynamics.survey`, after skipping idle time. Nobody waits only when the run is over."""
-    clock = clock_of(sim, lane)
-    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
-    if waiting or clock.over:
-        return waiting, oldest, next_arrival
-    cost = clock.period_cost / clock.cost_unit
-    clock.squares += cost**2
-    clock.cubes += cost**3
-    clock.period_cost = 0.0
-    if next_arrival >= clock.horizon:
-        # Time 0 was an arrival, so the run is whole cycles only if its last idle time counts.
-        clock.duration = clock.origin + (next_arrival if next_arrival < math.inf else clock.now)
-        clock.over = True
-        return waiting, oldest, next_arrival
-    dynamics.idle_until(sim, lane, next_arrival)
-    return dynamics.survey(sim, lane)
+    A compiled policy takes one run, through `advance`. A policy in Python takes any number: while
+    `ask` is true, it sets `actions` for the runs that are `asking`, from their `observations`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        review_interval: float,
+        observation: str = "ages",
+        *,
+        horizon: float = np.inf,
+        key: int = 0,
+        numbers: range = range(1, 2),
+        luck: int = 0,
+    ) -> None:
+        self._system, count, classes = system, len(numbers), len(system.classes)
+        self._sim = sim = build.lanes(system, count, horizon, review_interval)
+        sim.clocks["root_key"], sim.clocks["episode"] = key, np.array(numbers) - 1
+        logged = 0 if system.places is None else len(system.stored)
+        self._tally = Tally(np.zeros((classes, run_loop.BINS), np.int64), np.zeros(logged))
+        self._seen = np.zeros(observations.length(observation, classes))
+        self.observations = np.zeros((count, len(self._seen)), np.float32)
+        self.actions, self.asking = np.zeros(count, np.int64), np.zeros(count, bool)
+        _start(sim, luck)
+
+    def advance(self, chooser: Chooser, data: Any) -> bool:
+        """Let a compiled policy serve for a moment. Returns whether the run goes on."""
+        events = max(_EVENTS // len(self._system.classes), 256)
+        chooser.run(self._sim, self._tally, data, self._seen, events)
+        return not self._sim.clocks["over"][0]
+
+    def ask(self) -> bool:
+        """Act on `actions`, and take each run to its next choice. Returns whether any goes on."""
+        asked = (self.actions, self.observations, self.asking)
+        return run_loop.run_to_choices(self._sim, self._tally, *asked, 1024) > 0
+
+    @property
+    def progress(self) -> float:
+        """The fraction of the horizon that has passed; 0 for a log."""
+        clocks = self._sim.clocks
+        return float(np.mean((clocks["origin"] + clocks["now"]) / clocks["episode_length"]))
+
+    def totals(self) -> Totals:
+        """What the runs came to, once they are over."""
+        clocks, queues = self._sim.clocks, self._sim.queues
+        if not np.isfinite(queues["cost"]).all():
+            raise InputError(build.OVERFLOW)
+        return Totals(
+            **{name: queues[name].copy() for name in ("cost", "jobs", "response", "missed")},
+            **{name: clocks[name].copy() for name in ("duration", "squares", "cubes")},
+            histogram=self._tally.histogram,
+            bin_edges=run_loop.bin_edges() * clocks["time_unit"][0],
+        )
+
+    def departures(self) -> Floats:
+        """When each job of a log left, in the log's order, counted from its first arrival."""
+        departures: Floats = self._tally.departures[self._system.places]
+        return departures
 
 
 @kernel
-def run_to_choices(
-    sim: Sim, tally: Tally, actions: Ints, observations: Array, asking: Array, events: int
-) -> int:
-    """For agents that Python runs: act where asked, then run each lane to its next choice.
-
-    `asking` marks the lanes that wait for an action. Returns how many lanes are not over.
-    """
-    running = 0
-    for lane in range(len(actions)):
+def _start(sim: Sim, luck: int) -> None:
+    for lane in range(len(sim.clocks)):
+        begin(sim, lane)
         clock = clock_of(sim, lane)
-        for _ in range(events):
-            waiting, oldest, next_arrival = next_choice(sim, lane)
-            if waiting == 0:
-                break
-            if waiting > 1 and not asking[lane]:
-                asking[lane] = True
-                observe(sim, lane, observations[lane])
-                break
-            chosen = dynamics.allowed(sim, lane, actions[lane], oldest)
-            asking[lane] = False
-            serve_for(sim, tally, lane, chosen, waiting, next_arrival, clock.review_interval)
-        running += not clock.over
-    return running
+        clock.luck_key = draws.bits_at(draws.bits_at(clock.key, 1), luck)

@@ -2,22 +2,18 @@
 
 import hashlib
 import pickle
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-import numpy as np
-
 from tvhc_agents.evaluation import replications
+from tvhc_agents.evaluation.fingerprint import code_fingerprint
 from tvhc_agents.evaluation.policy import Policy
-from tvhc_agents.evaluation.replications import Agent, Outcome, Run
-from tvhc_gym import __version__
+from tvhc_agents.evaluation.replications import Agent, Run
 from tvhc_gym.scenario_file import to_table
-from tvhc_gym.sim.jit import source_digest
-from tvhc_gym.support import files
+from tvhc_gym.sim import Totals
+from tvhc_gym.support import archives
 
 _store: ContextVar[tuple[Path, list[Path]] | None] = ContextVar("store", default=None)
 
@@ -38,7 +34,7 @@ def keeping(folder: Path | None) -> Iterator[None]:
             folder.rmdir()
 
 
-def simulate(cells: Sequence[tuple[Agent, Run]], numbers: range, task: str) -> list[Outcome]:
+def simulate(cells: Sequence[tuple[Agent, Run]], numbers: range, task: str) -> list[Totals]:
     """`replications.simulate`, without the cells that an earlier attempt finished."""
     paths = [_path(agent, run, numbers) for agent, run in cells]
     outcomes = {n: kept for n, path in enumerate(paths) if path and (kept := _read(path))}
@@ -47,8 +43,7 @@ def simulate(cells: Sequence[tuple[Agent, Run]], numbers: range, task: str) -> l
     for n, outcome in zip(missing, fresh, strict=True):
         outcomes[n] = outcome
         if path := paths[n]:
-            with files.written_whole(path) as partial:
-                np.savez_compressed(partial, **outcome._asdict())
+            archives.write(path, outcome._asdict(), compressed=True)
     return [outcomes[n] for n in range(len(cells))]
 
 
@@ -57,15 +52,12 @@ def _path(agent: Agent, run: Run, numbers: range) -> Path | None:
     if (store := _store.get()) is None or not isinstance(agent, Policy):
         return None
     facts = (to_table(run.scenario), run.horizon, run.review_interval, run.key, numbers)
-    code = (source_digest(), __version__)
-    digest = hashlib.sha256(repr((facts, code)).encode() + pickle.dumps(agent))
+    digest = hashlib.sha256(repr((facts, code_fingerprint())).encode() + pickle.dumps(agent))
     folder, used = store
     used.append(folder / f"{digest.hexdigest()[:24]}.npz")
     return used[-1]
 
 
-def _read(path: Path) -> Outcome | None:
-    errors = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
-    with suppress(*errors), path.open("rb") as file, np.load(file) as arrays:
-        return Outcome(*(arrays[name] for name in Outcome._fields))
-    return None
+def _read(path: Path) -> Totals | None:
+    arrays = archives.read(path, Totals._fields)
+    return Totals(**arrays) if arrays else None

@@ -10,10 +10,12 @@ import numpy as np
 
 from tvhc_agents.evaluation import statistics
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
-from tvhc_agents.evaluation.replications import Outcome, Run
+from tvhc_agents.evaluation.replications import Run
 from tvhc_gym.costs import Polynomial
 from tvhc_gym.curves import Curve
-from tvhc_gym.scenario import Scenario, mean_work, work_moment
+from tvhc_gym.scales import mean_work, work_moment
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Floats
 
 LEAST_REPLICATIONS = 30
@@ -27,14 +29,14 @@ def cell(run: Run) -> tuple[Policy, Run]:
     return fcfs, replace(run, scenario=Scenario(classes))
 
 
-def from_outcome(scenario: Scenario, outcome: Outcome) -> Floats | None:
+def from_outcome(scenario: Scenario, outcome: Totals) -> Floats | None:
     """The controls of `cell`'s replications, unless they are too few or too skewed to trust."""
     short = statistics.length(scenario, outcome) < LEAST_LENGTH
-    if short or len(outcome.clocks) < LEAST_REPLICATIONS or statistics.doubt(scenario, outcome):
+    if short or len(outcome.duration) < LEAST_REPLICATIONS or statistics.doubt(scenario, outcome):
         return None
     rate, load, wait = scenario.arrival_rate, scenario.load, mean_work(scenario)
     squared_wait = 2 * wait**2 + work_moment(scenario, 3) / (3 * (1 - load))
     means = (rate * wait + load, rate * squared_wait + 2 * wait * load + work_moment(scenario, 2))
-    totals = np.column_stack([outcome.queues[key].sum(axis=1) for key in ("response", "cost")])
-    controls: Floats = totals - np.outer(outcome.clocks["duration"], means)
+    totals = np.column_stack([outcome.response.sum(axis=1), outcome.cost.sum(axis=1)])
+    controls: Floats = totals - np.outer(outcome.duration, means)
     return controls

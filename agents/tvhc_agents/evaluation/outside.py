@@ -7,7 +7,7 @@ import numpy as np
 
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.sim.observing import EMPTY, ROWS
+from tvhc_gym.observations import EMPTY, ROWS
 from tvhc_gym.support.arrays import Array, Floats32, Ints
 
 

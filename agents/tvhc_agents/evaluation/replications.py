@@ -3,29 +3,23 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tvhc_agents.evaluation import workers
 from tvhc_agents.evaluation.outside import OutsideAgent
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
-from tvhc_gym import checks, limits
-from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import Scenario, typical_age
-from tvhc_gym.sim import build, episodes, runs
-from tvhc_gym.sim.layout import Records, Sim, Tally
-from tvhc_gym.sim.observing import ROWS
+from tvhc_gym import checks, limits, scales
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.sim import Runs, System, Totals
 from tvhc_gym.support import progress, seeds
-from tvhc_gym.support.arrays import Ints
 
 Agent = Policy | OutsideAgent
 
 REPLICATIONS = 32
 REPLICATION_JOBS = 200_000
-
-_EVENTS = 2**16
-"""In one compiled call, between which Python can be interrupted."""
 
 _OUTSIDE_TASK = "Running an agent in Python"
 _LANES = 256
@@ -54,7 +48,7 @@ class Run:
         if horizon is None:
             horizon = REPLICATION_JOBS / scenario.arrival_rate
         horizon = checks.positive("horizon", horizon)
-        review_interval = build.checked_review_interval(scenario, review_interval)
+        review_interval = scales.checked_review_interval(scenario, review_interval)
         return cls(scenario, horizon, review_interval, seeds.derive(checks.seed(seed), purpose))
 
     def check_length(self, replications: int, agents: Iterable[Agent] = ()) -> None:
@@ -63,35 +57,12 @@ class Run:
         # The last busy period has to end too, and near load 1 that can take very long.
         length = self.horizon + typical_age(self.scenario) / (1 - self.scenario.load)
         interval = self.review_interval if stepping else np.inf
-        build.check_length(self.scenario, length * replications, interval, limits.RUN_STEPS)
-
-
-class Outcome(NamedTuple):
-    """The final state of some replications, and the response times of them all."""
-
-    clocks: Records  # by replication
-    queues: Records  # by replication and class
-    histogram: Ints
-
-    @classmethod
-    def join(cls, outcomes: Iterable["Outcome"]) -> "Outcome":
-        """One outcome from several, in order."""
-        clocks, queues, histogram = [], [], np.zeros(1, np.int64)
-        for outcome in outcomes:
-            clocks.append(outcome.clocks)
-            queues.append(outcome.queues)
-            histogram = histogram + outcome.histogram
-        return cls(np.concatenate(clocks), np.concatenate(queues), histogram)
-
-    @property
-    def cost(self) -> float:
-        """The time-average cost over all the replications."""
-        return float(self.queues["cost"].sum() / self.clocks["duration"].sum())
+        scales.check_length(self.scenario, length * replications, interval, limits.RUN_STEPS)
 
 
 def simulate(
     cells: Sequence[tuple[Agent, Run]], replications: range, task: str
-) -> Iterator[Outcome]:
+) -> Iterator[Totals]:
     """The outcome of each agent in its run. Compiled policies share the workers."""
     tasks = (
         (agent, run, range(number, number + 1))
@@ -101,7 +72,7 @@ def simulate(
     )
     compiled = workers.run_all(_replicate, tasks)
 
-    def reported(outcomes: Iterable[Outcome], done: int) -> Iterator[Outcome]:
+    def reported(outcomes: Iterable[Totals], done: int) -> Iterator[Totals]:
         for count, outcome in enumerate(outcomes, 1):
             if task:
                 progress.report(task, (done + count / len(replications)) / len(cells))
@@ -109,49 +80,32 @@ def simulate(
 
     for done, (agent, run) in enumerate(cells):
         if isinstance(agent, Policy):
-            yield Outcome.join(reported(islice(compiled, len(replications)), done))
+            yield Totals.join(reported(islice(compiled, len(replications)), done))
         else:
             batches = (replications[n : n + _LANES] for n in range(0, len(replications), _LANES))
-            yield Outcome.join(_replicate(agent, run, batch) for batch in batches)
+            yield Totals.join(_replicate(agent, run, batch) for batch in batches)
     if task:
         progress.report(task, 1)
 
 
-def drive(agent: Agent, sim: Sim, departures: int = 0) -> Tally:
-    """Start the lanes of `sim`, and let the agent run them to their end."""
-    classes, lanes = len(sim.classes), len(sim.clocks)
-    tally = Tally(np.zeros((classes, runs.BINS), np.int64), np.zeros(departures))
-    for lane in range(lanes):
-        episodes.restart(sim, lane, np.zeros(0, np.int64))
+def drive(agent: Agent, system: System, review_interval: float, **which: Any) -> Runs:
+    """Let the agent serve to their end the `Runs` that `which` names: by default a whole log."""
     if isinstance(agent, Policy):
-        while not sim.clocks["over"][0]:
+        runs = Runs(system, review_interval, agent.observation, luck=agent.seed, **which)
+        data = agent.data()
+        while runs.advance(agent.chooser, data):
             workers.stop_if_abandoned()
-            agent._advance(sim, tally, max(_EVENTS // classes, 256))
-    else:
-        _drive_outside(agent, sim, tally)
-        progress.report(_OUTSIDE_TASK, 1)
-    if not np.isfinite(sim.queues["cost"]).all():
-        raise InputError(build.OVERFLOW)
-    return tally
+        return runs
+    runs, rounds = Runs(system, review_interval, agent.observation, **which), 0
+    while runs.ask():
+        if runs.asking.any():
+            runs.actions[runs.asking] = agent.actions(runs.observations[runs.asking])
+        if (rounds := rounds + 1) % 256 == 0 and runs.progress:
+            progress.report(_OUTSIDE_TASK, min(runs.progress, 0.99))
+    progress.report(_OUTSIDE_TASK, 1)
+    return runs
 
 
-def _drive_outside(agent: OutsideAgent, sim: Sim, tally: Tally) -> None:
-    lanes, rounds = len(sim.clocks), 0
-    observations = np.zeros((lanes, ROWS[agent.observation] * len(sim.classes)), np.float32)
-    actions, asking = np.zeros(lanes, np.int64), np.zeros(lanes, bool)
-    while runs.run_to_choices(sim, tally, actions, observations, asking, 1024):
-        if asking.any():
-            actions[asking] = agent.actions(observations[asking])
-        if (rounds := rounds + 1) % 256 == 0 and not sim.clocks["from_log"][0]:
-            clocks = sim.clocks
-            done = np.mean((clocks["origin"] + clocks["now"]) / clocks["episode_length"])
-            progress.report(_OUTSIDE_TASK, min(float(done), 0.99))
-
-
-def _replicate(agent: Agent, run: Run, replications: range) -> Outcome:
-    sim = build.drawn_system(run.scenario).lanes(
-        len(replications), run.horizon, run.review_interval
-    )
-    sim.clocks["root_key"], sim.clocks["episode"] = run.key, np.array(replications) - 1
-    tally = drive(agent, sim)
-    return Outcome(sim.clocks, sim.queues, tally.histogram)
+def _replicate(agent: Agent, run: Run, numbers: range) -> Totals:
+    which = {"horizon": run.horizon, "key": run.key, "numbers": numbers}
+    return drive(agent, System.of(run.scenario), run.review_interval, **which).totals()

@@ -6,24 +6,25 @@ from collections.abc import Mapping
 import numpy as np
 
 from tvhc_agents.evaluation import statistics
-from tvhc_agents.evaluation.replications import Agent, Outcome, Run
+from tvhc_agents.evaluation.replications import Agent, Run
 from tvhc_agents.evaluation.statistics import Estimate
 from tvhc_agents.results import ClassRow, Row
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.support.arrays import Floats
+from tvhc_gym.sim import Totals
+from tvhc_gym.support.arrays import Array, Floats
 
 PERCENTILES = (50, 95, 99)
 _REFERENCES = ("whittle", "optimal")
 
 
 def rows(
-    run: Run, agents: Mapping[str, Agent], outcomes: Mapping[str, Outcome], controls: Floats | None
+    run: Run, agents: Mapping[str, Agent], outcomes: Mapping[str, Totals], controls: Floats | None
 ) -> list[Row]:
     """A row for each agent, paired with Whittle's, and with the optimum's if that was run."""
-    costs = {label: outcome.queues["cost"].sum(axis=1) for label, outcome in outcomes.items()}
+    costs = {label: outcome.cost.sum(axis=1) for label, outcome in outcomes.items()}
     found = []
     for label, outcome in outcomes.items():
-        cost = _ratio(costs[label], outcome.clocks["duration"], controls)
+        cost = _ratio(costs[label], outcome.duration, controls)
         gaps: dict[str, float | None] = {}
         for name in (name for name in _REFERENCES if name in costs):
             gap = _ratio(costs[label] - costs[name], costs[name], controls)
@@ -36,8 +37,8 @@ def rows(
                 agent=label,
                 cost=cost.value,
                 ci95=cost.ci95,
-                jobs=int(outcome.queues["jobs"].sum()),
-                replications=len(outcome.clocks),
+                jobs=int(outcome.jobs.sum()),
+                replications=len(outcome.duration),
                 horizon=run.horizon,
                 description=agents[label].description,
                 warning=statistics.doubt(run.scenario, outcome),
@@ -49,21 +50,22 @@ def rows(
 
 
 def class_rows(
-    scenario: Scenario, outcome: Outcome, percentiles: Floats | None = None
+    scenario: Scenario, outcome: Totals, percentiles: Floats | None = None
 ) -> list[ClassRow]:
     """A row for each class. `percentiles`, by class, replaces those from the histogram."""
     if percentiles is None:
         percentiles = np.transpose([statistics.percentiles(outcome, p) for p in PERCENTILES])
-    total, found = outcome.queues["cost"].sum(), []
-    for job_class, queue, tail in zip(scenario.classes, outcome.queues.T, percentiles, strict=True):
-        mean, mean_ci95 = _ratio(queue["response"], queue["jobs"]) or (None, None)
-        missed = job_class.deadline is not None and _ratio(queue["missed"], queue["jobs"])
+    total, found = outcome.cost.sum(), []
+    for number, (job_class, tail) in enumerate(zip(scenario.classes, percentiles, strict=True)):
+        jobs = outcome.jobs[:, number]
+        mean, mean_ci95 = _ratio(outcome.response[:, number], jobs) or (None, None)
+        missed = job_class.deadline is not None and _ratio(outcome.missed[:, number], jobs)
         p50, p95, p99 = (None if math.isnan(time) else float(time) for time in tail)
         found.append(
             ClassRow(
                 name=job_class.name,
-                jobs=int(queue["jobs"].sum()),
-                cost_share=float(queue["cost"].sum() / total) if total else None,
+                jobs=int(jobs.sum()),
+                cost_share=float(outcome.cost[:, number].sum() / total) if total else None,
                 mean_response=mean,
                 mean_response_ci95=mean_ci95,
                 p50_response=p50,
@@ -76,5 +78,5 @@ def class_rows(
     return found
 
 
-def _ratio(above: Floats, below: Floats, controls: Floats | None = None) -> Estimate | None:
+def _ratio(above: Array, below: Array, controls: Floats | None = None) -> Estimate | None:
     return statistics.ratio(above, below, controls) if below.any() else None

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from tvhc_agents.evaluation.replications import Outcome
-from tvhc_gym.scenario import Scenario, typical_age
-from tvhc_gym.sim import runs
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Floats
 
 LEAST_LENGTH = 1500
@@ -49,9 +49,9 @@ def ratio(numerators: Floats, denominators: Floats, controls: Floats | None = No
     return Estimate(value, float(stdtrit(freedom, 0.975)) * spread + rounding)
 
 
-def percentiles(outcome: Outcome, percent: float) -> Floats:
+def percentiles(outcome: Totals, percent: float) -> Floats:
     """A percentile of each class's response times, to about 1%; NaN for a class without jobs."""
-    edges = runs.bin_edges() * outcome.clocks["time_unit"][0]
+    edges = outcome.bin_edges
     found = np.full(len(outcome.histogram), np.nan)
     for number, counts in enumerate(outcome.histogram):
         below = np.cumsum(counts)
@@ -62,20 +62,20 @@ def percentiles(outcome: Outcome, percent: float) -> Floats:
     return found
 
 
-def length(scenario: Scenario, outcome: Outcome) -> float:
+def length(scenario: Scenario, outcome: Totals) -> float:
     """The simulated time over the time that the queue takes to forget its past."""
     relaxation = 4 * typical_age(scenario) / (1 - scenario.load)
-    busy = scenario.load * float(outcome.clocks["duration"].sum())
+    busy = scenario.load * float(outcome.duration.sum())
     return busy / relaxation
 
 
-def doubt(scenario: Scenario, outcome: Outcome) -> str | None:
+def doubt(scenario: Scenario, outcome: Totals) -> str | None:
     """Why the interval of this outcome's cost cannot be trusted, if it cannot."""
-    squares, cubes = (outcome.clocks[key].sum() for key in ("squares", "cubes"))
-    if len(outcome.clocks) < 2:
+    squares, cubes = outcome.squares.sum(), outcome.cubes.sum()
+    if len(outcome.duration) < 2:
         return "one replication gives no interval"
     if (found := length(scenario, outcome)) < LEAST_LENGTH:
-        enough = 1.1 * outcome.clocks["duration"].mean() * LEAST_LENGTH / found
+        enough = 1.1 * outcome.duration.mean() * LEAST_LENGTH / found
         return f"the run is too short to trust its interval; it needs a horizon of {enough:.2g}"
     if squares == 0:
         return "the run may be too short to trust its interval: no job cost anything"

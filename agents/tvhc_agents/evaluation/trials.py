@@ -9,9 +9,10 @@ import numpy as np
 from tvhc_agents.evaluation import replications, workers
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Run
+from tvhc_gym import scales
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.sim import build
+from tvhc_gym.sim import System
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -36,7 +37,7 @@ class Trials:
     def class_costs(self, policies: Sequence[Policy], batch: int = 0) -> Floats:
         """The same by policy and class."""
         if self.log is not None:
-            review = build.checked_review_interval(self.scenario, None)
+            review = scales.checked_review_interval(self.scenario, None)
             tasks = ((policy, self._logged, review) for policy in policies)
             return np.array(list(workers.run_all(_logged_costs, tasks)))
         count = -(-self.jobs // _REPLICATION_JOBS)
@@ -44,16 +45,15 @@ class Trials:
         run = Run.of(self.scenario, self.seed, self.purpose, horizon)
         numbers = range(batch * count, (batch + 1) * count)
         outcomes = replications.simulate([(policy, run) for policy in policies], numbers, "")
-        return np.array([o.queues["cost"].sum(0) / o.clocks["duration"].sum() for o in outcomes])
+        return np.array([o.cost.sum(0) / o.duration.sum() for o in outcomes])
 
     @cached_property
-    def _logged(self) -> build.System:
+    def _logged(self) -> System:
         assert self.log is not None
-        return build.logged_system(self.scenario, self.log)[0]
+        return System.of(self.scenario, self.log)
 
 
-def _logged_costs(policy: Policy, system: build.System, review_interval: float) -> Floats:
-    sim = system.lanes(1, np.inf, review_interval)
-    replications.drive(policy, sim)
-    costs: Floats = sim.queues["cost"][0] / (sim.clocks["duration"][0] or 1.0)
+def _logged_costs(policy: Policy, system: System, review_interval: float) -> Floats:
+    totals = replications.drive(policy, system, review_interval).totals()
+    costs: Floats = totals.cost[0] / (totals.duration[0] or 1.0)
     return costs

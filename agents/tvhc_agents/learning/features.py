@@ -14,12 +14,11 @@ from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
-from tvhc_gym.scenario import Scenario, typical_age
+from tvhc_gym.observations import NEXT_AGE, QUEUE_LENGTH, ROWS, SERVICE_HAD
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
-from tvhc_gym.sim.jit import inline, kernel
-from tvhc_gym.sim.layout import Table
-from tvhc_gym.sim.observing import NEXT_AGE, QUEUE_LENGTH, ROWS, SERVICE_HAD
-from tvhc_gym.sim.pieces import pack, piece_value, table_piece
+from tvhc_gym.sim import Table, inline, kernel, pack, table_value
 from tvhc_gym.support.arrays import Array, Floats32
 
 PRESENT, AGE, WORK, COST, PRIOR, FROM_QUEUES = range(6)
@@ -46,7 +45,12 @@ class Features:
     """Turns observations into unit-free features: `Features(scenario)(observation)`.
 
     For each class: whether it waits, its oldest age, the work expected behind its oldest job, and
-    that job's cost rate; with `whittle=True`, also its Whittle index. `space` is their space.
+    that job's cost rate. `space` is their space.
+
+    Args:
+        scenario: a built-in name, a TOML path or a `Scenario`.
+        observation: the kind that it is given, `"ages"` or `"queues"`.
+        whittle: add each class's Whittle index.
     """
 
     def __init__(
@@ -54,9 +58,9 @@ class Features:
     ) -> None:
         scenario = load_scenario(scenario)
         classes, rows = scenario.classes, ROWS[checks.one_of("observation", observation, ROWS)]
-        self._classes, self._inputs = len(classes), rows * len(classes)
-        self._outputs = (FROM_QUEUES + rows - 1) * len(classes)
-        self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self._outputs,), np.float32)
+        self.classes, self.inputs = len(classes), rows * len(classes)
+        self.outputs = (FROM_QUEUES + rows - 1) * len(classes)
+        self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self.outputs,), np.float32)
         age, unit = typical_age(scenario), _typical_index(scenario)
         units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
         costs = [indices.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
@@ -64,16 +68,21 @@ class Features:
             indices.whittle_index(c) * (1 / unit) if whittle else Curve.polynomial(1.0)
             for c in classes
         ]
-        self._scales = Scales(units, pack(costs), pack(priors))
+        self.scales = Scales(units, pack(costs), pack(priors))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 1.0.0 pickled these attributes with a leading underscore.
+        self.__dict__.update({name.lstrip("_"): value for name, value in state.items()})
 
     def __call__(self, observation: ArrayLike) -> Floats32:
+        """The features of one `observation`, or of a batch."""
         seen = np.asarray(observation, np.float32)
-        if seen.shape[-1:] != (self._inputs,):
-            raise InputError(f"expected observations of shape ({self._inputs},), not {seen.shape}")
-        batch = np.array(seen.reshape(-1, self._inputs), order="C")
-        features = np.empty((len(batch), self._outputs), np.float32)
-        _fill_all(self._scales, batch, features)
-        return features.reshape(*seen.shape[:-1], self._outputs)
+        if seen.shape[-1:] != (self.inputs,):
+            raise InputError(f"expected observations of shape ({self.inputs},), not {seen.shape}")
+        batch = np.array(seen.reshape(-1, self.inputs), order="C")
+        features = np.empty((len(batch), self.outputs), np.float32)
+        _fill_all(self.scales, batch, features)
+        return features.reshape(*seen.shape[:-1], self.outputs)
 
 
 def _typical_index(scenario: Scenario) -> float:
@@ -101,8 +110,8 @@ def fill(scales: Scales, observation: Array, features: Array) -> None:
         age, unit = float(observation[number]), scales.units[number]
         if age < 0:
             continue
-        cost = piece_value(table_piece(scales.costs, number, age), age)
-        prior = piece_value(table_piece(scales.priors, number, age), age)
+        cost = table_value(scales.costs, number, age)
+        prior = table_value(scales.priors, number, age)
         features[PRESENT * classes + number] = 1
         features[AGE * classes + number] = math.log1p(age / unit.age)
         features[WORK * classes + number] = min(unit.load * age / unit.age, _LARGEST)

@@ -13,8 +13,9 @@ from stable_baselines3.common.buffers import RolloutBuffer
 
 from tvhc_agents.learning.features import WORK
 from tvhc_agents.learning.sb3_policies import ActorCritic, Heads
-from tvhc_gym.scenario import Scenario, typical_age
-from tvhc_gym.sim.observing import QUEUE_LENGTH
+from tvhc_gym.observations import QUEUE_LENGTH
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.arrays import Array, Floats
 
 

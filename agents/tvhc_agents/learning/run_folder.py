@@ -1,8 +1,6 @@
 """What training saves, and how it becomes an agent. docs/training.md has the format."""
 
 import warnings
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +15,7 @@ from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import load_scenario
-from tvhc_gym.support import files, stored
+from tvhc_gym.support import archives, files, stored
 
 FORMAT = 1
 RECORD, SCENARIO, NETWORK = "run.json", "scenario.toml", "network.npz"
@@ -104,8 +102,7 @@ def write_record(folder: Path, record: Record) -> None:
 
 def write_network(folder: Path, weights: Weights) -> None:
     """Plain arrays, which load without pickle."""
-    with files.written_whole(folder / NETWORK) as partial:
-        np.savez(partial, **weights._asdict())
+    archives.write(folder / NETWORK, weights._asdict())
 
 
 def features_for(settings: Settings, scenario: Scenario) -> Features:
@@ -132,22 +129,12 @@ def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
 
 
 def _read_network(folder: Path, features: Features) -> Weights:
-    try:
-        with (folder / NETWORK).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            weights = Weights(*(arrays[name].astype(np.float32) for name in Weights._fields))
-        inputs, (_, first), (_, second) = features._outputs, weights[0].shape, weights[1].shape
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ):
-        raise InputError(f"{NETWORK} is missing or cannot be read") from None
-    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, features._classes)]
+    arrays = archives.read(folder / NETWORK, Weights._fields)
+    if not arrays or any(w.ndim != 2 or w.dtype.kind not in "fiu" for w in arrays.values()):
+        raise InputError(f"{NETWORK} is missing or cannot be read")
+    weights = Weights(*(matrix.astype(np.float32) for matrix in arrays.values()))
+    inputs, first, second = features.outputs, weights.first.shape[1], weights.second.shape[1]
+    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, features.classes)]
     # Compiled code trusts these shapes, and would read out of bounds without them.
     if [w.shape for w in weights] != shapes or not all(np.isfinite(w).all() for w in weights):
         raise InputError(f"the weights in {NETWORK} do not fit the scenario, or are not finite")

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.envs.vector import INFO_KEYS
+from tvhc_gym.sim import LastSteps
 from tvhc_gym.support.arrays import Array, Bools, Floats32
 
 
@@ -23,6 +24,8 @@ class SB3Env(VecEnv):
         self._envs, self._details = envs, details
         self._average_cost, self._cost_unit = average_cost, cost_unit
         self._actions: Array = np.zeros(envs.num_envs, np.int64)
+        self.acted_on = self._latest = np.zeros(0, np.float32)
+        """The observations before the last step."""
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Floats32:
@@ -30,13 +33,15 @@ class SB3Env(VecEnv):
         self.reset_infos = _split(info)
         self._reset_seeds()
         self._reset_options()
+        self._latest = observations
         return observations
 
     def step_async(self, actions: Array) -> None:
-        self._actions = actions
+        self._actions, self.acted_on = actions, self._latest
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self._envs.step(self._actions)
+        self._latest = observations
         step = info.get("final_info", info)
         terminated = step["emptied"] & self._average_cost
         done = terminated | truncated
@@ -48,10 +53,9 @@ class SB3Env(VecEnv):
             infos[lane] = infos[lane] | ending
         return observations, (rewards / self._cost_unit).astype(np.float32), done, infos
 
-    @property
-    def clocks(self) -> Any:
-        """The simulator's record of each environment's last step."""
-        return self._envs._sim.clocks
+    def last_steps(self) -> LastSteps:
+        """What each environment's last step did."""
+        return self._envs.episodes.last_steps()
 
     def action_masks(self) -> Bools:
         """Which classes have a job waiting, by environment."""

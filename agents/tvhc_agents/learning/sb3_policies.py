@@ -32,7 +32,7 @@ class Extractor(BaseFeaturesExtractor):
         self, space: spaces.Box, scenario: dict[str, Any], observation: str, whittle: bool
     ) -> None:
         features = Features(from_table(scenario), observation, whittle=whittle)
-        super().__init__(space, features._outputs)
+        super().__init__(space, features.outputs)
         self.features = features
 
     def forward(self, observations: Tensor) -> Tensor:

@@ -25,9 +25,9 @@ from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, H
 from tvhc_agents.rules import indices
 from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import outside_papers_model, shortest_size, typical_age
+from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
+from tvhc_gym.scenario import outside_papers_model
 from tvhc_gym.scenario_file import to_table
-from tvhc_gym.sim.build import typical_cost_rate
 from tvhc_gym.support import files, seeds
 
 _LEAST_UPDATES = 16
@@ -162,16 +162,11 @@ class _Coach(BaseCallback):
     def _on_step(self) -> bool:
         if not self._recipe.cancel_luck:
             return True
-        clocks, before, after = (
-            self._env.clocks,
-            np.asarray(self.model._last_obs),
-            self.locals["new_obs"],
-        )
-        found = noise.surprises(
-            self._training.scenario, before, after, clocks["emptied"], clocks["busy"]
-        )
+        step, after = self._env.last_steps(), self.locals["new_obs"]
+        before = self._env.acted_on
+        found = noise.surprises(self._training.scenario, before, after, step.emptied, step.busy)
         # An environment that has just restarted no longer shows where its step ended.
-        found *= clocks["duration"] > 0
+        found *= step.duration > 0
         if buffer := self.locals.get("rollout_buffer"):
             buffer.surprises[buffer.pos] = found
             return True

@@ -11,8 +11,8 @@ from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
+from tvhc_gym.scales import typical_period_cost
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
-from tvhc_gym.sim.build import typical_period_cost
 from tvhc_gym.support.extras import require
 from tvhc_gym.support.files import PathLike
 

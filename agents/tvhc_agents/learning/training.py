@@ -10,9 +10,9 @@ from tvhc_agents.learning.run_folder import LogUse, Record, Settings
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
+from tvhc_gym.observations import ROWS
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import save_scenario
-from tvhc_gym.sim.observing import ROWS
 from tvhc_gym.support import files, stored
 from tvhc_gym.support.extras import require
 

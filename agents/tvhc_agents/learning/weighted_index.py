@@ -9,13 +9,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
+from tvhc_gym.observations import NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.sim import runs
-from tvhc_gym.sim.jit import inline, kernel
-from tvhc_gym.sim.layout import Sim, Table, Tally
-from tvhc_gym.sim.observing import NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, observe
-from tvhc_gym.sim.pieces import pack, piece_value, table_piece
-from tvhc_gym.support.arrays import Array, Floats, Ints
+from tvhc_gym.sim import UNTIL_REVIEW, Chooser, Table, inline, pack, rare, table_value
+from tvhc_gym.support.arrays import Array, Floats
 
 _Positive = Annotated[float, Field(gt=0)]
 _NotNegative = Annotated[float, Field(ge=0)]
@@ -55,7 +52,8 @@ class Rule(BaseModel):
             _TERMS,
         )
         observation = "ages" if self.queue_ages is None else "queues"
-        return _RulePolicy(_Packed(pack(curves), terms, self.pooling), description, observation)
+        packed = _Packed(pack(curves), terms, self.pooling, np.zeros(0))
+        return _RulePolicy(packed, description, observation)
 
     def describe(self, scenario: Scenario) -> str:
         """The rule in words and numbers."""
@@ -84,21 +82,7 @@ class _Packed(NamedTuple):
     curves: Table
     terms: Any  # _TERMS, by class
     pooling: float
-
-
-class _RulePolicy(Policy):
-    """Decides at the environment's steps, since here an index depends on more than one age."""
-
-    def __init__(self, packed: _Packed, description: str, observation: str) -> None:
-        super().__init__(len(packed.terms), description, observation)
-        self._packed = packed
-
-    def _choose(self, observations: Floats, actions: Ints) -> None:
-        _choose_all(self._packed, observations, np.zeros(self._classes), actions)
-
-    def _advance(self, sim: Sim, tally: Tally, events: int) -> None:
-        observation = np.zeros(ROWS[self.observation] * self._classes)
-        _run(sim, tally, self._packed, observation, np.zeros(self._classes), events)
+    bids: Floats  # room for each class's index
 
 
 @inline
@@ -132,9 +116,9 @@ def _joined(top: float, total: float, age: float, count: float, soft: float) -> 
     return (age, total * shrink + count) if age > top else (top, total + count * shrink)
 
 
-@kernel
-def _best_class(rule: _Packed, observation: Array, indices: Floats) -> int:
-    classes = len(indices)
+@rare
+def _best_class(rule: _Packed, observation: Array) -> int:
+    bids, classes = rule.bids, len(rule.bids)
     best = contender = -1
     for number in range(classes):
         age, terms = observation[number], rule.terms[number]
@@ -142,38 +126,34 @@ def _best_class(rule: _Packed, observation: Array, indices: Floats) -> int:
             continue
         if len(observation) > classes:
             age = _queue_age(observation, classes, number, terms.per_place, terms.softness)
-        indices[number] = piece_value(table_piece(rule.curves, number, age), age)
-        rank = indices[number], observation[number]
-        if best < 0 or rank > (indices[best], observation[best]):
+        bids[number] = table_value(rule.curves, number, age)
+        rank = bids[number], observation[number]
+        if best < 0 or rank > (bids[best], observation[best]):
             best = number
-        if terms.contends and (
-            contender < 0 or rank > (indices[contender], observation[contender])
-        ):
+        if terms.contends and (contender < 0 or rank > (bids[contender], observation[contender])):
             contender = number
-    if rule.pooling == 0 or contender < 0 or contender == best or not indices[best] > 0:
+    if rule.pooling == 0 or contender < 0 or contender == best or not bids[best] > 0:
         return max(best, 0)
     together = 0.0
     for number in range(classes):
         if observation[number] >= 0 and rule.terms[number].contends:
-            together += math.pow(max(indices[number], 0.0) / indices[best], 1 / rule.pooling)
+            together += math.pow(max(bids[number], 0.0) / bids[best], 1 / rule.pooling)
     return contender if together > 1 else best
 
 
-@kernel
-def _choose_all(rule: _Packed, observations: Floats, indices: Floats, actions: Ints) -> None:
-    for row in range(len(actions)):
-        actions[row] = _best_class(rule, observations[row], indices)
+@inline
+def _highest_bid(rule: _Packed, observation: Floats, luck: float) -> tuple[int, float]:
+    return _best_class(rule, observation), UNTIL_REVIEW
 
 
-@kernel
-def _run(
-    sim: Sim, tally: Tally, rule: _Packed, observation: Floats, indices: Floats, events: int
-) -> None:
-    for _ in range(events):
-        waiting, chosen, next_arrival = runs.next_choice(sim, 0)
-        if waiting == 0:
-            return
-        if waiting > 1:
-            observe(sim, 0, observation)
-            chosen = _best_class(rule, observation, indices)
-        runs.serve_for(sim, tally, 0, chosen, waiting, next_arrival, sim.clocks[0].review_interval)
+class _RulePolicy(Policy):
+    """Decides at the environment's steps, since here an index depends on more than one age."""
+
+    chooser = Chooser(_highest_bid)
+
+    def __init__(self, packed: _Packed, description: str, observation: str) -> None:
+        super().__init__(len(packed.terms), description, observation)
+        self._packed = packed
+
+    def data(self) -> _Packed:
+        return self._packed._replace(bids=np.zeros(self.classes))

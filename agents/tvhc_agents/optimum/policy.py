@@ -5,13 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
-from tvhc_gym.sim import runs
-from tvhc_gym.sim.dynamics import queue_of
-from tvhc_gym.sim.indexed import highest_index
-from tvhc_gym.sim.jit import inline, kernel
-from tvhc_gym.sim.layout import PIECE, Records, Sim, Table, Tally
-from tvhc_gym.sim.observing import EMPTY
-from tvhc_gym.support.arrays import Floats, Ints
+from tvhc_gym.observations import EMPTY
+from tvhc_gym.sim import Chooser, Indices, highest_index, highest_waiting, inline, rare
+from tvhc_gym.support.arrays import Floats
 
 _HALVINGS = 10
 """A switch is placed to within a thousandth of the shortest mean size."""
@@ -21,63 +17,12 @@ class _Tables(NamedTuple):
     nodes: Floats  # by class: the grid's ages
     trusted: Floats  # by class: the age beyond which the grid is not used
     gains: Floats  # by state, in C order, and class
-    beyond: Table
-
-
-class _Scratch(NamedTuple):
+    beyond: Indices
+    reach: float  # how far ahead a switch is looked for: the shortest mean size
+    # Room, by class:
     ages: Floats
     fractions: Floats
-    gains: Floats
-    piece: Records
-
-
-class OptimalPolicy(Policy):
-    """Serves the class with the highest interpolated gain, and follows `beyond` off the grid.
-
-    `gains` has one dimension for the class and one for each row of `nodes`, empty classes first.
-    """
-
-    def __init__(self, nodes: Floats, trusted: Floats, gains: Floats, beyond: IndexPolicy):
-        super().__init__(len(nodes), "the best policy that sees only oldest ages")
-        by_state = np.array(gains.reshape(len(nodes), -1).T, order="C")
-        self._tables = _Tables(
-            np.array(nodes, order="C"), np.array(trusted), by_state, beyond._table
-        )
-
-    def _scratch(self) -> _Scratch:
-        ages, fractions, gains = np.zeros((3, self._classes))
-        return _Scratch(ages, fractions, gains, np.zeros(1, PIECE))
-
-    def _choose(self, observations: Floats, actions: Ints) -> None:
-        _choose_all(self._tables, self._scratch(), observations, actions)
-
-    def _advance(self, sim: Sim, tally: Tally, events: int) -> None:
-        _run(sim, tally, self._tables, self._scratch(), events)
-
-
-@kernel
-def _best_class(tables: _Tables, scratch: _Scratch) -> int:
-    classes, points = tables.nodes.shape
-    ages, corner = scratch.ages, 0
-    for number in range(classes):
-        if ages[number] > tables.trusted[number]:
-            return highest_index(tables.beyond, ages, scratch.piece[0])
-        position, scratch.fractions[number] = _place(tables.nodes[number], ages[number])
-        corner = corner * (points + 1) + position
-    scratch.gains[:] = 0
-    for vertex in range(1 << classes):
-        weight, offset = 1.0, 0
-        for number in range(classes):
-            upper = (vertex >> number) & 1
-            weight *= scratch.fractions[number] if upper else 1 - scratch.fractions[number]
-            offset = offset * (points + 1) + upper
-        for number in range(classes):
-            scratch.gains[number] += weight * tables.gains[corner + offset, number]
-    best = 0
-    for number in range(1, classes):
-        if ages[number] >= 0 and (ages[best] < 0 or scratch.gains[number] > scratch.gains[best]):
-            best = number
-    return best
+    mixed: Floats
 
 
 @inline
@@ -92,35 +37,62 @@ def _place(nodes: Floats, age: float) -> tuple[int, float]:
     return low + 1, (age - nodes[low]) / (nodes[high] - nodes[low])
 
 
-@kernel
-def _choose_all(tables: _Tables, scratch: _Scratch, observations: Floats, actions: Ints) -> None:
-    for row in range(len(actions)):
-        for number in range(len(scratch.ages)):
-            scratch.ages[number] = observations[row, number]
-        actions[row] = _best_class(tables, scratch)
+@rare
+def _best_class(tables: _Tables) -> int:
+    """At `tables.ages`."""
+    classes, points = tables.nodes.shape
+    ages, corner = tables.ages, 0
+    for number in range(classes):
+        if ages[number] > tables.trusted[number]:
+            return highest_index(tables.beyond, ages)
+        position, tables.fractions[number] = _place(tables.nodes[number], ages[number])
+        corner = corner * (points + 1) + position
+    tables.mixed[:] = 0
+    for vertex in range(1 << classes):
+        weight, offset = 1.0, 0
+        for number in range(classes):
+            upper = (vertex >> number) & 1
+            weight *= tables.fractions[number] if upper else 1 - tables.fractions[number]
+            offset = offset * (points + 1) + upper
+        for number in range(classes):
+            tables.mixed[number] += weight * tables.gains[corner + offset, number]
+    return highest_waiting(tables.mixed, ages)
 
 
 @inline
-def _choice_after(sim: Sim, tables: _Tables, scratch: _Scratch, wait: float) -> int:
-    for number in range(len(scratch.ages)):
-        age = sim.clocks[0].now - queue_of(sim, 0, number).arrival
-        scratch.ages[number] = age + wait if age >= 0 else EMPTY
-    return _best_class(tables, scratch)
+def _choice_after(tables: _Tables, ages: Floats, wait: float) -> int:
+    for number in range(len(tables.ages)):
+        tables.ages[number] = ages[number] + wait if ages[number] >= 0 else EMPTY
+    return _best_class(tables)
 
 
-@kernel
-def _run(sim: Sim, tally: Tally, tables: _Tables, scratch: _Scratch, events: int) -> None:
-    clock = sim.clocks[0]
-    for _ in range(events):
-        waiting, chosen, next_arrival = runs.next_choice(sim, 0)
-        if waiting == 0:
-            return
-        hold = clock.time_unit
-        if waiting > 1:
-            chosen, kept = _choice_after(sim, tables, scratch, 0.0), 0.0
-            if _choice_after(sim, tables, scratch, hold) != chosen:
-                for _ in range(_HALVINGS):
-                    middle = (kept + hold) / 2
-                    same = _choice_after(sim, tables, scratch, middle) == chosen
-                    kept, hold = (middle, hold) if same else (kept, middle)
-        runs.serve_for(sim, tally, 0, chosen, waiting, next_arrival, hold)
+@inline
+def _highest_gain(tables: _Tables, ages: Floats, luck: float) -> tuple[int, float]:
+    chosen, kept, hold = _choice_after(tables, ages, 0.0), 0.0, tables.reach
+    if _choice_after(tables, ages, hold) != chosen:
+        for _ in range(_HALVINGS):
+            middle = (kept + hold) / 2
+            same = _choice_after(tables, ages, middle) == chosen
+            kept, hold = (middle, hold) if same else (kept, middle)
+    return chosen, hold
+
+
+class OptimalPolicy(Policy):
+    """Serves the class with the highest interpolated gain, and follows `beyond` off the grid.
+
+    `gains` has one dimension for the class and one for each row of `nodes`, empty classes first.
+    """
+
+    chooser = Chooser(_highest_gain)
+
+    def __init__(
+        self, nodes: Floats, trusted: Floats, gains: Floats, beyond: IndexPolicy, reach: float
+    ) -> None:
+        super().__init__(len(nodes), "the best policy that sees only oldest ages")
+        by_state = np.array(gains.reshape(len(nodes), -1).T, order="C")
+        self._grid = (np.array(nodes, order="C"), np.array(trusted), by_state)
+        self._beyond, self._reach = beyond, reach
+
+    def data(self) -> _Tables:
+        room = np.zeros((3, self.classes))
+        return _Tables(*self._grid, self._beyond.data(), self._reach, *room)

@@ -1,7 +1,6 @@
 """Choose grids, solve on them, estimate the error, and keep the answer for next time."""
 
 import hashlib
-import zipfile
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +16,10 @@ from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.optimum.policy import OptimalPolicy
 from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import Scenario, check_papers_model, typical_age
+from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
+from tvhc_gym.scenario import Scenario, check_papers_model
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.sim.build import typical_cost_rate
-from tvhc_gym.support import dirs, files, progress
+from tvhc_gym.support import archives, dirs, files, progress
 from tvhc_gym.support.arrays import Array, Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -48,19 +47,24 @@ class Solution:
 
 
 def solve(scenario: ScenarioLike, load: float | None = None) -> Solution:
-    """Solve a scenario of up to three classes. The answer is cached on disk."""
+    """The least long-run cost from oldest ages, and its policy. The answer is cached on disk.
+
+    Args:
+        scenario: a built-in name, a TOML path or a `Scenario`, with up to three classes,
+            exponential sizes and one preemptive server.
+        load: rescales the arrival rates together.
+    """
     scenario = load_scenario(scenario, load)
     check_solvable(scenario)
     path = _cache_path(scenario)
-    if path is not None:
-        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return _solution(scenario, dict(np.load(path)))
+    if path and (kept := archives.read(path, ("costs", "nodes", "trusted", "gains"))):
+        return _solution(scenario, kept)
     # NumPy and SciPy each bring a pool of threads, and their contention costs a factor of five.
     with threadpool_limits(1):
         arrays = solve_on_grids(scenario, POINTS[len(scenario.classes)])
     if path is not None:
-        with suppress(InputError), files.written_whole(path) as partial:
-            np.savez(partial, allow_pickle=False, **arrays)
+        with suppress(InputError):
+            archives.write(path, arrays)
     return _solution(scenario, arrays)
 
 
@@ -123,13 +127,15 @@ def _survey(scenario: Scenario) -> tuple[float, list[float]]:
         cap = _RANGE * max(response, 10 * typical_age(scenario))
         growth = job_class.cost.final_growth
         caps.append(min(cap, _LARGEST_EXPONENT / growth) if growth else cap)
-    return outcome.cost or typical_cost_rate(scenario), caps
+    return outcome.average_cost or typical_cost_rate(scenario), caps
 
 
 def _solution(scenario: Scenario, arrays: dict[str, Array]) -> Solution:
     cost, error, whittle_cost = arrays["costs"].tolist()
     beyond = indices.whittle(scenario)
-    agent = OptimalPolicy(arrays["nodes"], arrays["trusted"], arrays["gains"], beyond)
+    agent = OptimalPolicy(
+        arrays["nodes"], arrays["trusted"], arrays["gains"], beyond, shortest_size(scenario)
+    )
     return Solution(cost, error, whittle_cost, agent)
 
 

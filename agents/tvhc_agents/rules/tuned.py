@@ -11,7 +11,8 @@ from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import Scenario, typical_age
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.support import progress
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose

@@ -82,7 +82,7 @@ def reproduce(seed: int, quick: bool) -> tuple[Results, list[dict[str, str]]]:
         run = Run.of(scenario, seed, horizon=round(jobs / scenario.arrival_rate))
         found, outcomes = comparing.score(run, agents, REPLICATIONS)
         rows += found
-        costs[name, load] = {label: o.queues["cost"].sum(axis=1) for label, o in outcomes.items()}
+        costs[name, load] = {label: o.cost.sum(axis=1) for label, o in outcomes.items()}
     results = Results(
         command="compare",
         results=rows,

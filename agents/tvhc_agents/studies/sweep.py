@@ -12,7 +12,8 @@ from tvhc_agents.results import Results
 from tvhc_agents.rules import tuned
 from tvhc_gym import checks, limits
 from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinear, Polynomial
-from tvhc_gym.scenario import JobClass, Scenario, typical_age
+from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import progress, seeds
 

@@ -21,7 +21,7 @@ def fit(
     import tomllib
 
     from tvhc_cli.figures import logs
-    from tvhc_gym import InputError, checks, read_log, scenario_file
+    from tvhc_gym import InputError, checks, fitted_file, read_log, scenario_file
     from tvhc_gym.logs import diagnosis, fitting
     from tvhc_gym.support import files
 
@@ -35,7 +35,7 @@ def fit(
     classes = fitting.fit(jobs)
     findings = diagnosis.findings(jobs, classes)
     flags = [word for key, value in log_options.items() for word in (options.flag(key), value)]
-    text = fitting.scenario_text(jobs, classes, findings, shlex.join(flags))
+    text = fitted_file.scenario_text(jobs, classes, findings, shlex.join(flags))
     with checks.located(f"{log}: its fit is not a usable scenario"):
         scenario_file.from_table(tomllib.loads(text))
     files.write_text(out, text)

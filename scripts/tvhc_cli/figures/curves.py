@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from tvhc_agents.rules import indices
 from tvhc_gym import JobClass, Scenario
-from tvhc_gym.scenario import typical_age
+from tvhc_gym.scales import typical_age
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Floats
 

@@ -15,7 +15,7 @@ from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.rules import indices
 from tvhc_cli.figures import curves
 from tvhc_gym import Scenario
-from tvhc_gym.sim.observing import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
+from tvhc_gym.observations import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Bools, Floats
 
