@@ -28,6 +28,7 @@ class Cost(ABC):
     kind: ClassVar[str]
 
     def __call__(self, age: ArrayLike) -> Floats:
+        """The cost per unit of time at `age`."""
         return self.curve(age)
 
     def integral(self, age: ArrayLike) -> Floats:

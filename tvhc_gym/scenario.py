@@ -15,9 +15,15 @@ _EXPONENTIAL = Size()
 
 @dataclass(frozen=True, init=False)
 class JobClass:
-    """Jobs with Poisson arrivals (λ), a mean size of 1 / `service_rate` (1/μ) and one cost.
+    """Jobs that are alike in their arrivals, sizes and cost, and are served in order of arrival.
 
-    `cost` is a `Cost`, any Python function of age, or a list of those that add up.
+    Args:
+        name: unlike that of any other class, letter case and spaces aside.
+        arrival_rate: of its Poisson arrivals (λ).
+        service_rate: one over its mean size (μ).
+        cost: what a job costs per unit of time, by its age: a `Cost`, any Python function of age,
+            or a list of those that add up.
+        size: the shape of its sizes; by default exponential.
     """
 
     name: str
@@ -58,7 +64,15 @@ class JobClass:
 
 @dataclass(frozen=True, init=False)
 class Scenario:
-    """One server and its classes. `load`, if given, rescales the arrival rates together."""
+    """A queueing system: the classes of jobs, and how they are served.
+
+    Args:
+        classes: a list of `JobClass`, in the order of observations and actions.
+        name: shown in results and pictures.
+        description: a sentence for its readers.
+        load: rescales the arrival rates together, to this load.
+        preemptive: whether a job may be interrupted, and resumed later.
+    """
 
     classes: tuple[JobClass, ...]
     name: str

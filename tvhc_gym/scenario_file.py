@@ -32,7 +32,12 @@ _DECLARED_ENCODING = re.compile(rb"\s*#[^\r\n]*coding[:=]\s*([-\w.]+)")
 
 
 def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
-    """Read a built-in scenario by name, or a TOML file; `load` overrides the file's own."""
+    """Read a scenario.
+
+    Args:
+        source: a built-in name, a TOML path or a `Scenario`.
+        load: rescales the arrival rates together, in place of the file's own load.
+    """
     if isinstance(source, Scenario):
         return source if load is None else source.with_load(load)
     if not isinstance(source, str | os.PathLike):
@@ -51,7 +56,7 @@ def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
 
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
-    """Write `scenario` as a TOML file that `load_scenario` reads back exactly."""
+    """Write `scenario` to `path`, as a TOML file that `load_scenario` reads back exactly."""
     files.write_text(path, tomli_w.dumps(to_table(scenario)))
 
 

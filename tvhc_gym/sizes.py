@@ -18,8 +18,10 @@ _FIXED_CV = {"exponential": 1.0, "deterministic": 0.0}
 class Size:
     """A distribution of job sizes.
 
-    `gamma`, `lognormal` and `hyperexponential` take `cv`, the standard deviation over the mean.
-    `empirical` draws from `values`, rescaled to the class's mean size.
+    Args:
+        kind: exponential, deterministic, gamma, lognormal, hyperexponential or empirical.
+        cv: the standard deviation over the mean, for gamma, lognormal and hyperexponential.
+        values: what empirical sizes are drawn from, rescaled to the class's mean size.
     """
 
     kind: str = "exponential"

@@ -14,6 +14,10 @@ class Bandit:
 
     The state grows at rate 1. While the class is served it also drops by Exp(λ), at rate μ. Cost
     accrues at the rate α·r(state), less the subsidy while resting, and is discounted by exp(−αt).
+
+    Args:
+        job_class: with exponential sizes and a load below 1.
+        discount_rate: α, above zero.
     """
 
     job_class: JobClass
@@ -25,14 +29,14 @@ class Bandit:
             raise InputError("the bandit needs exponential sizes and a load below 1")
 
     def cost_rate(self, age: float) -> float:
-        """r(age) = c(age) + λ∫c: the mean cost rate of a queue with this oldest age."""
+        """r(age) = c(age) + λ∫c: the mean cost rate of a queue with this oldest `age`."""
         cost = self.job_class.cost
         return (
             float(cost(age) + self.job_class.arrival_rate * cost.integral(age)) if age >= 0 else 0.0
         )
 
     def index(self, age: float) -> float:
-        """The subsidy at which serving and resting are equally good at this age."""
+        """The subsidy at which serving and resting are equally good at this `age`."""
         rate = indices.whittle_rate(self.job_class, self.discount_rate)
         ahead = self.job_class.cost.look_ahead(checks.number("age", age), rate)
         return float(self.job_class.service_rate * ahead)
@@ -40,7 +44,7 @@ class Bandit:
     def threshold_cost(self, threshold: float, subsidy: float) -> float:
         """The discounted cost, starting at `threshold`, of serving whenever the state is above it.
 
-        Each cycle is a busy period of service and then a rest of length Exp(λ).
+        Each cycle is a busy period of service, then a rest of length Exp(λ) that earns `subsidy`.
         """
         alpha, arrival_rate = self.discount_rate, self.job_class.arrival_rate
         busy = indices.busy_period_transform(self.job_class, alpha)

@@ -69,9 +69,12 @@ _FROM_TEXT: dict[str, Callable[[str], object]] = {
 def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
     """An agent with Stable-Baselines3's `predict`, for one scenario at one load.
 
-    `name` is one that `tvhc list` shows, a run folder, a Stable-Baselines3 zip or
-    `module:attribute`. The options are `discount_rate` for whittle-discounted, `order` for
-    priority, `slopes` for accumulated and `seed` for random.
+    Args:
+        name: one that `tvhc list` shows, a run folder, a Stable-Baselines3 zip or
+            `module:attribute`.
+        scenario: a built-in name, a TOML path or a `Scenario`.
+        options: `discount_rate` for whittle-discounted, `order` for priority, `slopes` for
+            accumulated and `seed` for random.
     """
     agent = _maker(name, options)(load_scenario(scenario))
     return agent if hasattr(agent, "predict") else _Function(agent)

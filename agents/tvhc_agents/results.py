@@ -57,6 +57,15 @@ class Results(BaseModel):
     """Rows, with the settings, scenarios and versions that repeat them.
 
     `results["fcfs"]` is an agent's row, and `results["fcfs", 0.9]` its row at one of several loads.
+
+    Args:
+        format: of the stored file.
+        command: `"compare"` or `"replay"`.
+        results: a row for each agent and load.
+        settings: the arguments of the call.
+        scenarios: each one that was run, as the data of its file.
+        versions: of Python and of the libraries that the numbers depend on.
+        departures: after a replay, when each job left under each agent. It is not stored.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
@@ -76,13 +85,13 @@ class Results(BaseModel):
         return rows[0]
 
     def to_frame(self, by_class: bool = False) -> "pd.DataFrame":
-        """A pandas table with a row for each agent, or for each agent and class."""
+        """A pandas table with a row for each agent, or if `by_class` for each agent and class."""
         import pandas as pd
 
         return pd.DataFrame(self._flat(by_class))
 
     def save(self, folder: files.PathLike) -> None:
-        """Write results.json, which `load_results` reads, and results.csv and classes.csv."""
+        """Write results.json, which `load_results` reads, and two CSV files into `folder`."""
         tables.write_csv(Path(folder, "results.csv"), self._flat(by_class=False))
         tables.write_csv(Path(folder, "classes.csv"), self._flat(by_class=True))
         files.write_text(Path(folder, FILE), files.to_json(plain(self)))
@@ -116,7 +125,7 @@ class Results(BaseModel):
 
 
 def load_results(path: files.PathLike) -> Results:
-    """Read a results.json, or the folder that holds one."""
+    """Read the results.json at `path`, or in the folder `path`."""
     file = Path(path, FILE) if Path(path).is_dir() else Path(path)
     with checks.located(file):
         return stored.validated(Results, stored.read_json(file, FORMAT))

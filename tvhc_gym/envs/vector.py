@@ -123,7 +123,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         return None if frames[0] is None else frames
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Close the window, if there is one."""
+        """Close the window, if there is one. Gymnasium's `kwargs` are not needed."""
         self._view.close()
 
     def _lane_seeds(self, seed: Any) -> list[int | None]:

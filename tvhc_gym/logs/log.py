@@ -19,7 +19,13 @@ _UNLIKE = 10
 class Log:
     """Jobs in the order of a file's rows, as `read_log` returns them.
 
-    `classes` indexes `class_names`, and `rows` holds each job's row number in the file.
+    Args:
+        arrivals: each job's arrival time.
+        classes: each job's class, as a place in `class_names`.
+        sizes: the service time that each job needs.
+        class_names: matched with a scenario's, letter case and spaces aside.
+        rows: each job's row number in the file, for messages.
+        source: the file's name, for messages.
     """
 
     arrivals: Floats
@@ -45,7 +51,7 @@ class Log:
         return float(np.ptp(self.arrivals))
 
     def part(self, start: float, end: float) -> "Log":
-        """The jobs between two fractions of the span: `part(0.7, 1)` is the last 30%."""
+        """The jobs from `start` to `end`, as fractions of the span: (0.7, 1) is the last 30%."""
         if checks.number("a part's start", start, 0, 1) >= checks.number("its end", end, 0, 1):
             raise InputError(f"a part must start before it ends, but is {start:g} to {end:g}")
         elapsed = self.arrivals - self.arrivals.min()
@@ -61,7 +67,7 @@ class Log:
         )
 
     def class_number(self, name: str) -> int:
-        """Where a class is in `class_names`."""
+        """Where the class `name` is in `class_names`."""
         names = [fold(known) for known in self.class_names]
         with checks.located(self.source):
             return names.index(checks.one_of("class", fold(name), names))

@@ -36,10 +36,21 @@ def read_log(
 ) -> Log:
     """Read a CSV file of jobs. Every row is read or refused; none is dropped.
 
-    `unit` is the scenario's unit of time (ns, us, ms, s, min, h or d), to which timestamps and
-    h:mm:ss are converted. `time_unit` and `size_unit` are those of plain numbers, if they differ.
-    The other options settle what the file leaves open. The `class_names` that you expect help to
-    tell one Windows code page from another.
+    Args:
+        path: the file, which may be gzipped.
+        time_column: the column with each job's arrival.
+        class_column: the column with its class.
+        size_column: the column with the service time that it needs.
+        unit: the scenario's unit of time (ns, us, ms, s, min, h or d), to which timestamps and
+            h:mm:ss are converted.
+        time_unit: the unit of times that are plain numbers, if it is not `unit`.
+        size_unit: the same for sizes.
+        date_order: dmy, mdy or ymd, if the dates leave it open.
+        timezone: of timestamps that have none, such as Europe/Paris.
+        decimal: "." or ",", if the numbers leave it open.
+        delimiter: one character or "tab"; by default it is detected.
+        encoding: such as cp1251; by default it is detected.
+        class_names: those that you expect. They help to tell one Windows code page from another.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a log is a CSV path or a Log, not {path!r}")

@@ -36,7 +36,26 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
 ) -> Policy:
-    """Train into the run folder `out`, as `tvhc train` does, and return the best checkpoint."""
+    """Train an agent into a run folder, as `tvhc train` does, and return its best checkpoint.
+
+    With `resume`, a setting that is not given is the run's own.
+
+    Args:
+        scenario: a built-in name, a TOML path or a `Scenario`.
+        out: the run folder.
+        algo: `"ppo"` (the default), `"a2c"` or `"dqn"`, which need the extra `train`; or `"index"`,
+            a search among index rules.
+        start: `"whittle"` (the default), or `"scratch"`, which is never shown the Whittle index.
+        observation: `"ages"` (the default) or `"queues"`.
+        load: rescales the arrival rates together.
+        steps: in all; for index search, simulated jobs. The default takes a minute or two.
+        seed: 0 by default. Training and the choice of checkpoint each draw other jobs from it.
+        log: train on the jobs of this `Log` or file, not on drawn ones.
+        split: the first fraction of the log's span that training may see; 0.7 by default.
+        resume: go on from the last checkpoint in `out`.
+        overwrite: replace the run in `out`.
+        tensorboard: also log to the folder `tensorboard` in `out`.
+    """
     scenario = load_scenario(scenario, load)
     chosen = {
         "algo": algo,
@@ -64,6 +83,9 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
     It terminates an episode when the system empties. Busy periods are the same under every policy,
     so the least cost for each is the least cost per unit of time. A time limit is still reported as
     a truncation. Rewards become unit-free: they are divided by a typical busy period's cost.
+
+    Args:
+        env: a `TVHC-v0`, which may have other wrappers.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
@@ -74,6 +96,7 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         self._unit = typical_period_cost(env.unwrapped.scenario)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Serve the class `action`, as the environment does."""
         observation, reward, _, truncated, info = self.env.step(action)
         emptied = info["emptied"]
         return observation, float(reward) / self._unit, emptied, truncated and not emptied, info
@@ -82,7 +105,10 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
 def make_sb3_env(num_envs: int, *, average_cost: bool = False, **arguments: Any) -> "VecEnv":
     """A Stable-Baselines3 `VecEnv` with action masks, over the compiled vector environment.
 
-    It takes the arguments of `TVHC-v0`. `average_cost=True` does what `AverageCost` does.
+    Args:
+        num_envs: how many copies.
+        average_cost: do what `AverageCost` does.
+        arguments: those of `TVHC-v0`.
     """
     require("stable_baselines3", "make_sb3_env")
     from tvhc_agents.learning.sb3_env import SB3Env
