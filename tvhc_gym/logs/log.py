@@ -1,18 +1,32 @@
 """A log of jobs, once it has been read."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from tvhc_gym import checks
+from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold
-from tvhc_gym.support.arrays import Array, Floats
+from tvhc_gym.support.arrays import Array, Bools, Floats
 from tvhc_gym.support.files import PathLike
 
 FEW_JOBS = 100
 _UNLIKE = 10
+
+# The fields with an entry for each job: NumPy's codes for what each may hold, and that in words.
+_COLUMNS = {
+    "arrivals": ("fiu", "numbers"),
+    "classes": ("iu", "whole numbers"),
+    "sizes": ("fiu", "numbers"),
+    "rows": ("fiuUOM", "numbers"),
+    "patience": ("fiu", "numbers"),
+    "waits": ("fiu", "numbers"),
+    "abandoned": ("b", "true or false"),
+}
+_OPTIONAL = ("patience", "waits", "abandoned")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,10 +36,19 @@ class Log:
     Args:
         arrivals: each job's arrival time.
         classes: each job's class, as a place in `class_names`.
-        sizes: the service time that each job needs.
+        sizes: the service time that each job needs. NaN, for unknown, only if it abandoned.
         class_names: matched with a scenario's, letter case and spaces aside.
         rows: each job's row number in the file, for messages.
         source: the file's name, for messages.
+        patience: how long each job would wait before it left; infinite for no limit.
+        origin: the time from local midnight on a Monday to time 0, so that
+            `(arrivals + origin) % period` is each job's place in its day or week.
+        day: the length of a day, if the times are known to come from a clock.
+        clock_change: whether the local clocks were put forward or back during the log.
+        waits: how long each job really waited, until its service began or it abandoned.
+        abandoned: whether each job really left unserved.
+        notes: what was left out or assumed in reading it.
+        caveats: what it shows that the model cannot express.
     """
 
     arrivals: Floats
@@ -34,6 +57,66 @@ class Log:
     class_names: tuple[str, ...]
     rows: Array
     source: str
+    patience: Floats | None = None
+    origin: float = 0.0
+    day: float | None = None
+    clock_change: bool = False
+    waits: Floats | None = None
+    abandoned: Bools | None = None
+    notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        with checks.located(self.source):
+            checks.settle(
+                self,
+                **{
+                    name: _array(name, getattr(self, name))
+                    for name in _COLUMNS
+                    if name not in _OPTIONAL or getattr(self, name) is not None
+                },
+                class_names=_texts("class_names", self.class_names, limits.CLASSES, 1),
+                source=str(self.source),
+                origin=checks.signed("origin", self.origin),
+                day=None if self.day is None else checks.positive("day", self.day),
+                clock_change=checks.flag("clock_change", self.clock_change),
+                notes=_texts("notes", self.notes, limits.POINTS, 0),
+                caveats=_texts("caveats", self.caveats, limits.POINTS, 0),
+            )
+            names = [fold(name) for name in self.class_names]
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise InputError(f"two classes are named {twice[0]!r}, case and spaces aside")
+        self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` unless every job is sound. The arrays can be edited in place."""
+        with checks.located(self.source):
+            for name, values in self._columns().items():
+                if len(values) != len(self):
+                    raise InputError(f"it has {len(self):,} arrivals but {len(values):,} {name}")
+            self._within("arrival", self.arrivals, -limits.LARGEST, limits.LARGEST)
+            self._within("class number", self.classes, 0, len(self.class_names) - 1)
+            self._within("size", self.sizes, 0, limits.LARGEST, unknown=self.abandoned)
+            if self.patience is not None:
+                self._within("patience", self.patience, 0, math.inf)
+            if self.waits is not None:
+                self._within("wait", self.waits, 0, limits.LARGEST)
+
+    def _columns(self) -> dict[str, Array]:
+        return {name: values for name in _COLUMNS if (values := getattr(self, name)) is not None}
+
+    def _within(
+        self, what: str, values: Array, low: float, high: float, unknown: Bools | None = None
+    ) -> None:
+        sound = (values >= low) & (values <= high)
+        if unknown is not None:
+            sound |= unknown & np.isnan(values)
+        if not sound.all():
+            job = sound.argmin()
+            raise InputError(
+                f"row {self.rows[job]}: the {what} must be from {low:g} to {high:g}, "
+                f"but is {values[job]:g}"
+            )
 
     def __len__(self) -> int:
         return len(self.arrivals)
@@ -58,13 +141,8 @@ class Log:
         kept = (elapsed >= start * self.span) & ((elapsed < end * self.span) | (end == 1))
         if not kept.any():
             raise InputError(f"{self.source}: no job arrives in the part from {start:g} to {end:g}")
-        return replace(
-            self,
-            arrivals=self.arrivals[kept],
-            classes=self.classes[kept],
-            sizes=self.sizes[kept],
-            rows=self.rows[kept],
-        )
+        columns: dict[str, Any] = {name: values[kept] for name, values in self._columns().items()}
+        return replace(self, **columns)
 
     def class_number(self, name: str) -> int:
         """Where the class `name` is in `class_names`."""
@@ -74,6 +152,7 @@ class Log:
 
     def classes_in(self, scenario: Scenario) -> Array:
         """Each job's class number in `scenario`, matched by name."""
+        self.check()
         numbers = {fold(name): number for number, name in enumerate(scenario.class_names)}
         found = np.array([numbers.get(fold(name), -1) for name in self.class_names], np.int32)
         classes: Array = found[self.classes]
@@ -91,11 +170,12 @@ class Log:
 
     def warn_if_unlike(self, scenario: Scenario, numbers: Array) -> None:
         """Warn if the jobs, of these class `numbers`, seem to be in other units than `scenario`."""
-        if len(self) < FEW_JOBS:
+        known = ~np.isnan(self.sizes)
+        if known.sum() < FEW_JOBS:
             return
         expected = np.array([1 / c.service_rate for c in scenario.classes])[numbers]
         ratios = {
-            "sizes": self.sizes.mean() / expected.mean(),
+            "sizes": self.sizes.mean(where=known) / expected.mean(where=known),
             "gaps between arrivals": self.span / len(self) * scenario.arrival_rate,
         }
         for what, ratio in ratios.items():
@@ -105,6 +185,31 @@ class Log:
                     "differ, give --unit, --time-unit and --size-unit",
                     stacklevel=4,
                 )
+
+
+def _array(name: str, given: object) -> Array:
+    """A field as a flat array that can be edited, without a copy if it is one already."""
+    kinds, words = _COLUMNS[name]
+    try:
+        values = np.asarray(given)
+        if values.dtype == object and values.ndim == 1:
+            values = np.array(values.tolist())
+    except ValueError:
+        raise InputError(f"{name} must be a flat list, with one entry for each job") from None
+    if values.ndim != 1:
+        raise InputError(f"{name} must be a flat list, with one entry for each job")
+    if not len(values):
+        raise InputError(f"it has no {name}; a log needs at least one job")
+    if values.dtype.kind not in kinds:
+        raise InputError(f"{name} must be {words}, not {values.dtype}")
+    if np.ma.isMaskedArray(given) and np.ma.getmaskarray(given).any():
+        raise InputError(f"{name} must have no masked entries")
+    return np.require(values, float if kinds == "fiu" else None, "W")
+
+
+def _texts(name: str, given: object, most: int, least: int) -> tuple[str, ...]:
+    entries = checks.items(name, given, most, least)
+    return tuple(str(checks.text(f"each of {name}", entry)) for entry in entries)
 
 
 LogLike = Log | PathLike
