@@ -163,3 +163,9 @@ def test_an_unknown_class_is_refused_with_its_row(read):
 def test_rows_out_of_order_and_equal_times_keep_their_places(read):
     log = read(HEADER + "5,a,1\n0,b,2\n0,b,1\n0,a,1\n")
     assert replay(two_classes(), log, ["fcfs"]).departures["fcfs"].tolist() == [6, 3, 4, 1]
+
+
+def test_patience_is_in_the_unit_of_sizes_and_an_empty_cell_is_no_limit(read):
+    log = read("arrival_time,class,size,patience\n0,a,1,\n1,a,1,2\n", size_unit="min")
+    assert log.patience.tolist() == [np.inf, 120]
+    assert read(HEADER + "0,a,1\n").patience is None

@@ -98,6 +98,7 @@ def read_log(
             raise InputError("it has a header but no jobs")
         numbered = np.concatenate(found)
         arrivals = times.values(numbered)
+        patience = _patience(Path(path), wanted, used, delimiter, decimal, unit, size_unit)
     names = tuple(classes.names)
     if (
         encoding is None
@@ -108,8 +109,39 @@ def read_log(
             f"{path} was read as {used}; if names look wrong, give --encoding", stacklevel=2
         )
     return Log(
-        arrivals, np.concatenate(classes.parts), sizes.values(numbered), names, numbered, str(path)
+        arrivals,
+        np.concatenate(classes.parts),
+        sizes.values(numbered),
+        names,
+        numbered,
+        str(path),
+        patience,
     )
+
+
+def _patience(
+    path: Path,
+    wanted: dict[str, str],
+    encoding: str,
+    delimiter: str | None,
+    decimal: str | None,
+    unit: str,
+    size_unit: str | None,
+) -> Floats | None:
+    parts = []
+    try:
+        columns = wanted | {"--size-column": "patience"}
+        for numbered, (_, _, cells) in rows.chunks(path, columns, encoding, delimiter):
+            given = [n for n, cell in enumerate(cells) if cell.strip() not in ("", "inf")]
+            parts.append(np.full(len(cells), np.inf))
+            if given:
+                column = _Column("size", unit, size_unit)
+                column.kind_of(cells[given[0]])
+                column.add([cells[n] for n in given], numbered[given], decimal)
+                parts[-1][given] = column.values(numbered[given])
+    except InputError:
+        return None
+    return np.concatenate(parts)
 
 
 OPTIONS = [
