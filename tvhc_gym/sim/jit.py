@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from tvhc_gym.checks import InputError
 from tvhc_gym.sim import disk_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,6 +22,8 @@ def kernel(function: Function, around: Any = None, **options: Any) -> Function:
 
     A function that is made anew `around` each of several others is cached under their names.
     """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _needs_compiling)
     if around is not None:
         function.__qualname__ = f"{around.__name__}.{function.__name__}"
     compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
@@ -28,6 +31,12 @@ def kernel(function: Function, around: Any = None, **options: Any) -> Function:
     compiled._cache = disk_cache.DiskCache(home, function.__qualname__)  # noqa: SLF001
     _notice.kernels.append(compiled)
     return cast(Function, compiled)
+
+
+def _needs_compiling(*arguments: object) -> None:
+    raise InputError(
+        "the simulator runs only as compiled code, but NUMBA_DISABLE_JIT is set; unset it"
+    )
 
 
 def vectorized(function: Function) -> Function:
