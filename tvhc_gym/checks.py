@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
+import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -69,8 +70,10 @@ def whole(name: str, value: object, low: int, high: float) -> int:
 
 
 def seed(value: object) -> int:
-    """Return `value` as a random seed."""
-    return whole("seed", value, 0, limits.SEED)
+    """Return `value` as a random seed: any integer that is not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {reprlib.repr(value)}")
+    return int(value)
 
 
 def flag(name: str, value: object) -> bool:
@@ -117,7 +120,7 @@ def one_of(what: str, value: object, known: Collection[str]) -> str:
 
 def format_version(found: object, newest: int) -> None:
     """Refuse a stored file whose format this release does not know."""
-    if whole("format", found, 1, limits.SEED) > newest:
+    if whole("format", found, 1, sys.maxsize) > newest:
         raise InputError(
             f"it is in format {found}, newer than the format {newest} that this release reads; "
             "upgrade tvhc-gym"

@@ -19,7 +19,6 @@ QUEUES = 2**22
 """Environments times classes, in one vector environment."""
 
 WORKERS = 1024
-SEED = 2**63 - 1
 
 LARGEST = 1e100
 """Of any number, so that its square and cube stay finite."""

@@ -25,8 +25,8 @@ BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.toml"))
 }
 
-ScenarioLike = Scenario | PathLike
 Table = dict[str, Any]
+ScenarioLike = Scenario | PathLike | Table
 
 _DECLARED_ENCODING = re.compile(rb"\s*#[^\r\n]*coding[:=]\s*([-\w.]+)")
 
@@ -35,11 +35,14 @@ def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
     """Read a scenario.
 
     Args:
-        source: a built-in name, a TOML path or a `Scenario`.
+        source: a built-in name, a TOML path or a `Scenario`; or the data that results and an
+            environment's saved spec hold for one.
         load: rescales the arrival rates together, in place of the file's own load.
     """
     if isinstance(source, Scenario):
         return source if load is None else source.with_load(load)
+    if isinstance(source, dict):
+        return from_table(_without_gaps(source), load)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a TOML path or a Scenario, not {source!r}")
     path = BUILT_IN.get(source, Path(source)) if isinstance(source, str) else Path(source)
@@ -93,8 +96,30 @@ def to_table(scenario: Scenario) -> Table:
     }
 
 
+def _without_gaps(data: Any, key: str = "") -> Any:
+    """The data of a file, from the bare fields that Gymnasium writes into a spec.
+
+    Those have None for what is not set, and do not name a cost's kind, which its keys give away.
+    """
+    if isinstance(data, list | tuple):
+        return [_without_gaps(entry, key) for entry in data]
+    if not isinstance(data, dict):
+        return data
+    if key == "cost" and data.keys() == {"parts"}:
+        return _without_gaps(data["parts"], key)
+    table = {name: _without_gaps(value, name) for name, value in data.items() if value is not None}
+    if key == "cost":
+        kinds = (name for name, kind in costs.KINDS.items() if set(_keys(kind)) == table.keys())
+        table = table | {"kind": kind} if (kind := next(kinds, None)) else table
+    return table
+
+
+def _keys(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
 def _fields(instance: Any) -> Table:
-    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    return {key: getattr(instance, key) for key in _keys(instance)}
 
 
 def _read(path: Path) -> str:
@@ -143,14 +168,11 @@ def _class(table: Any, position: int, folder: Path) -> JobClass:
 
 
 def _cost(table: Any) -> Cost:
-    def keys(kind: Any) -> list[str]:
-        return [field.name for field in dataclasses.fields(kind)]
-
     if not isinstance(table, dict) or "kind" not in table:
-        _check_keys(table, ["kind"], {key: 0 for k in costs.KINDS.values() for key in keys(k)})
+        _check_keys(table, ["kind"], {key: 0 for k in costs.KINDS.values() for key in _keys(k)})
     kind = costs.KINDS[checks.one_of("kind", table["kind"], costs.KINDS)]
-    _check_keys(table, ["kind", *keys(kind)])
-    return kind(**{key: table[key] for key in keys(kind)})
+    _check_keys(table, ["kind", *_keys(kind)])
+    return kind(**{key: table[key] for key in _keys(kind)})
 
 
 def _size(table: Any, class_name: str, folder: Path) -> Size:

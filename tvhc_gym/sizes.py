@@ -39,6 +39,7 @@ class Size:
             return
         if checks.items("values", self.values, limits.SIZE_VALUES, 0):
             raise InputError(f"{self.kind} sizes take no values; only empirical sizes do")
+        checks.settle(self, values=())
         if self.kind in _FIXED_CV:
             if self.cv not in (None, _FIXED_CV[self.kind]):
                 raise InputError(f"{self.kind} sizes always have cv {_FIXED_CV[self.kind]:g}")

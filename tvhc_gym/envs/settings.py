@@ -14,6 +14,7 @@ from tvhc_gym.observations import EMPTY, ROWS
 from tvhc_gym.scenario import check_papers_model
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.sim import Backlog, Episodes, System
+from tvhc_gym.support import seeds
 
 EPISODE_JOBS = 1000
 RENDER_MODES = ["human", "rgb_array", "ansi"]
@@ -66,10 +67,10 @@ class Settings:
         length = observations.length(self.observation, len(self.scenario.classes))
         return spaces.Box(EMPTY, float(np.finfo(np.float32).max), (length,), np.float32)
 
-    def episodes(self, count: int) -> Episodes:
+    def episodes(self, count: int, most_steps: int | None = None) -> Episodes:
         """Lanes that still need a seed and a restart."""
         pace = (self.horizon, self.review_interval, self.observation, self.skip_forced_steps)
-        return Episodes(self._system, count, *pace, log_slack=max(self._span - self.horizon, 0.0))
+        return Episodes(self._system, count, *pace, max(self._span - self.horizon, 0.0), most_steps)
 
     def backlog(self, options: Mapping[str, Any] | None) -> Backlog | None:
         """The backlog in the options of `reset`, if they have one."""
@@ -90,3 +91,30 @@ class Settings:
             checked = (checks.number("an age", age, high=1e9 * self.horizon) for age in ages)
             queues.append(sorted(checked, reverse=True))
         return queues
+
+
+class Settled:
+    """An attribute of an environment that shows one of its settings, and cannot be assigned."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        return self if env is None else getattr(env.settings, self._name)
+
+    def __set__(self, env: Any, value: object) -> None:
+        raise AttributeError(
+            f"{self._name} is fixed when the environment is made; make another with "
+            f'gym.make("TVHC-v0", {self._name}=…)'
+        )
+
+
+def fresh_seed(env: Any, seeded: bool) -> int | None:
+    """The seed for a `reset` that gives none, or None to go on to the next episode of the last.
+
+    As Gymnasium has it, a generator assigned to `np_random` is drawn from, and otherwise
+    `np_random_seed` repeats what an environment did without a seed.
+    """
+    if env.np_random_seed < 0:
+        return int(env.np_random.integers(seeds.KEYS))
+    return None if seeded else int(env.np_random_seed)

@@ -6,9 +6,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from tvhc_gym import checks, limits
+from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings
+from tvhc_gym.envs.settings import RENDER_FPS, RENDER_MODES, Settings, Settled, fresh_seed
 from tvhc_gym.envs.view import View
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.scenario_file import ScenarioLike
@@ -69,6 +69,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    scenario, horizon, review_interval = Settled(), Settled(), Settled()
 
     def __init__(
         self,
@@ -94,13 +95,12 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
             log,
             render_mode,
         )
-        self.scenario, self.horizon = settings.scenario, settings.horizon
-        self.review_interval, self.render_mode = settings.review_interval, render_mode
+        self.render_mode = render_mode
         self._classes = len(self.scenario.classes)
         self.action_space = gymnasium.spaces.Discrete(self._classes)
         self.observation_space = settings.observation_space()
         self._episodes = settings.episodes(1)
-        self._view = View(self.scenario, render_mode)
+        self._view = View(self.scenario)
         self._seeded = self._running = False
 
     def reset(
@@ -113,8 +113,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         seed = None if seed is None else checks.seed(seed)
         backlog = self.settings.backlog(options)
         super().reset(seed=seed)
-        if seed is not None or not self._seeded:
-            seed = int(self.np_random.integers(limits.SEED)) if seed is None else seed
+        if (seed := fresh_seed(self, self._seeded) if seed is None else seed) is not None:
             self._episodes.seed(0, seeds.derive(seed))
         self._seeded = self._running = True
         reports = self._episodes.restart(np.ones(1, bool), backlog)
@@ -155,7 +154,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
 
     def render(self) -> Any:
         """The queues as a picture or as text, according to `render_mode`."""
-        return self._view.render(self._episodes, 0)
+        return self._view.render(self.render_mode, self._episodes, 0)
 
     def close(self) -> None:
         """Close the window, if there is one."""

@@ -1,5 +1,6 @@
 """The environment behind `gym.make_vec("TVHC-v0", n)`."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
+from tvhc_gym.envs.settings import Settled, fresh_seed
 from tvhc_gym.envs.single import TVHCEnv
 from tvhc_gym.envs.view import View
 from tvhc_gym.scenario_file import ScenarioLike
@@ -31,10 +33,12 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         num_envs: how many copies.
         scenario: a built-in name, a TOML path or a `Scenario`.
         autoreset_mode: Gymnasium's; by default a copy restarts in the step after its last.
+        max_episode_steps: also truncate an episode after this many steps.
         arguments: the other arguments of `TVHCEnv`.
     """
 
     metadata = TVHCEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    scenario, horizon, review_interval = Settled(), Settled(), Settled()
 
     def __init__(
         self,
@@ -42,12 +46,12 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         scenario: ScenarioLike = "two-deadlines",
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         one = TVHCEnv(scenario, **arguments)
-        self.scenario, self.horizon = one.scenario, one.horizon
-        self.review_interval, self.render_mode = one.review_interval, one.render_mode
-        self.settings, self._view = one.settings, View(one.scenario, one.render_mode)
+        self.render_mode = one.render_mode
+        self.settings, self._view = one.settings, View(one.scenario)
         self._classes = len(one.scenario.classes)
         self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // self._classes)
         modes = [mode.value for mode in AutoresetMode]
@@ -58,8 +62,10 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self.single_observation_space = one.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.episodes = self.settings.episodes(self.num_envs)
-        self._started = False
+        if max_episode_steps not in (None, -1):  # Gymnasium has both for no limit.
+            checks.whole("max_episode_steps", max_episode_steps, 1, sys.maxsize)
+        self.episodes = self.settings.episodes(self.num_envs, max_episode_steps)
+        self._seeded, self._started = np.zeros(self.num_envs, bool), False
 
     def reset(
         self,
@@ -75,16 +81,12 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be an array of {self.num_envs} booleans")
-        if not chosen.all() and (not self._started or options):
-            raise InputError("reset every copy the first time, and to set a backlog")
-        lane_seeds = self._lane_seeds(seed)
         backlog = self.settings.backlog(options)
-        for lane in np.flatnonzero(chosen).tolist():
-            if (lane_seed := lane_seeds[lane]) is not None:
+        for lane, lane_seed in enumerate(self._lane_seeds(seed)):
+            if chosen[lane] and lane_seed is not None:
                 self.episodes.seed(lane, seeds.derive(lane_seed))
-            elif not self._started:
-                self.episodes.seed(lane, seeds.derive(int(self.np_random.integers(limits.SEED))))
-        self._started = True
+        self._seeded |= chosen
+        self._started = bool(self._seeded.all())
         reports = self.episodes.restart(chosen, backlog)
         return reports.observation, _marked(_info(reports), chosen)
 
@@ -119,7 +121,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     def render(self) -> Any:
         """One frame for each copy. The mode "human" shows the first copy alone."""
         lanes = range(1 if self.render_mode == "human" else self.num_envs)
-        frames = tuple(self._view.render(self.episodes, lane) for lane in lanes)
+        frames = tuple(self._view.render(self.render_mode, self.episodes, lane) for lane in lanes)
         return None if frames[0] is None else frames
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -127,13 +129,19 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self._view.close()
 
     def _lane_seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if np.ndim(seed) == 0:
+        lanes = range(self.num_envs)
+        if seed is not None and np.ndim(seed) == 0:
             super().reset(seed=(first := checks.seed(seed)))
-            return [first + lane for lane in range(self.num_envs)]
-        given = checks.items("seed", seed, self.num_envs, self.num_envs)
-        return [None if each is None else checks.seed(each) for each in given]
+            return [first + lane for lane in lanes]
+        listed = [None] * len(lanes) if seed is None else seed
+        listed = checks.items("seed", listed, len(lanes), len(lanes))
+        given = [None if each is None else checks.seed(each) for each in listed]
+        for lane in (lane for lane in lanes if given[lane] is None):
+            fresh = fresh_seed(self, self._seeded[lane])
+            given[lane] = None if fresh is None else fresh + lane
+        if listed[0] is not None:
+            super().reset(seed=given[0])
+        return given
 
 
 def _info(reports: Reports) -> Info:

@@ -4,6 +4,8 @@ from typing import Any
 
 import gymnasium
 
+from tvhc_gym import checks
+from tvhc_gym.envs.settings import RENDER_MODES
 from tvhc_gym.envs.snapshot import Snapshot, as_text
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Episodes
@@ -12,27 +14,27 @@ from tvhc_gym.sim import Episodes
 class View:
     """Renders the lanes of one environment."""
 
-    def __init__(self, scenario: Scenario, mode: str | None) -> None:
-        self._scenario, self._mode = scenario, mode
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_window": None}
 
-    def render(self, episodes: Episodes, lane: int) -> Any:
+    def render(self, mode: str | None, episodes: Episodes, lane: int) -> Any:
         """Text, a picture, or in the mode "human" nothing."""
-        if self._mode is None:
+        if mode is None:
             gymnasium.logger.warn(
                 "render() shows nothing unless you make TVHC-v0 with a render_mode"
             )
             return None
         snapshot = Snapshot.of(self._scenario, episodes, lane)
-        if self._mode == "ansi":
+        if checks.one_of("render_mode", mode, RENDER_MODES) == "ansi":
             return as_text(snapshot)
         from tvhc_gym.envs import drawing  # Matplotlib is slow to import.
 
         frame = drawing.as_picture(snapshot)
-        if self._mode == "rgb_array":
+        if mode == "rgb_array":
             return frame
         self._window = self._window or drawing.Window(frame)
         self._window.show(frame)

@@ -131,7 +131,7 @@ def begin(sim: Sim, lane: int) -> None:
     clock.now = max(first_arrival, 0.0)
     clock.origin = -clock.now
     clock.horizon = clock.now + clock.episode_length
-    clock.served = NOBODY
+    clock.served, clock.decisions = NOBODY, 0
     clock.over = clock.emptied = False
     clock.duration = clock.cost = clock.episode_cost = 0.0
     idle_until(sim, lane, clock.now)

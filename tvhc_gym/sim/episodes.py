@@ -10,7 +10,7 @@ from tvhc_gym import observations
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim import build, steps
 from tvhc_gym.sim.build import System
-from tvhc_gym.sim.layout import JOB
+from tvhc_gym.sim.layout import JOB, Records
 from tvhc_gym.sim.observing import list_ages
 from tvhc_gym.sim.steps import Reports
 from tvhc_gym.sim.streams import TO_BE_DRAWN
@@ -41,7 +41,8 @@ class Scene(NamedTuple):
 class Episodes:
     """`count` lanes, each an independent copy of a system, in episodes that last `horizon`.
 
-    With a log, each episode starts at a random time up to `log_slack` into it.
+    An episode also ends after `most_steps`, if that is positive. With a log, each starts at a
+    random time up to `log_slack` into it.
     """
 
     def __init__(
@@ -53,28 +54,46 @@ class Episodes:
         observation: str,
         skip_forced_steps: bool,
         log_slack: float,
+        most_steps: int | None,
     ) -> None:
         self._system, self._count, self._classes = system, count, len(system.classes)
         self._length = observations.length(observation, self._classes)
         self._sim = build.lanes(system, count, horizon, review_interval)
         self._sim.clocks["skip_forced"] = skip_forced_steps
         self._sim.clocks["log_slack"] = log_slack
+        self._sim.clocks["most_steps"] = most_steps or -1
+        self._backlogs: list[tuple[Records, Bools]] = []
 
     def seed(self, lane: int, key: int) -> None:
         """Give a lane the episodes of `key`, from its next restart on."""
         self._sim.clocks["root_key"][lane], self._sim.clocks["episode"][lane] = key, -1
 
     def restart(self, chosen: Bools, backlog: Backlog | None = None) -> Reports:
-        """Start the next episode of the `chosen` lanes. A backlog needs them all chosen."""
+        """Start the next episode of the `chosen` lanes."""
         counts = np.array([len(ages) for ages in backlog or ()], np.int64)
         if backlog:
-            jobs, stored = np.zeros(counts.sum(), JOB), self._system.stored
-            jobs["arrival"], jobs["size"] = -np.concatenate(backlog), TO_BE_DRAWN
-            self._sim.queues["stored_end"] = len(stored) + np.cumsum(counts)
-            self._sim = self._sim._replace(stored=np.concatenate([stored, jobs]))
+            self._store(backlog, counts, chosen.copy())
         reports = Reports.empty(self._count, self._classes, self._length)
         steps.restart_some(self._sim, chosen, counts, reports)
         return reports
+
+    def _store(self, backlog: Backlog, counts: Ints, chosen: Bools) -> None:
+        """Put a backlog's jobs after those of the backlogs that other lanes may still serve."""
+        jobs = np.zeros(counts.sum(), JOB)
+        jobs["arrival"], jobs["size"] = -np.concatenate(backlog), TO_BE_DRAWN
+        ends, kept = self._sim.queues["stored_end"], []
+        dropped, place = 0, len(self._system.stored)
+        for earlier, lanes in self._backlogs:
+            if (lanes := lanes & ~chosen).any():
+                kept.append((earlier, lanes))
+                ends[lanes] -= dropped
+                place += len(earlier)
+            else:
+                dropped += len(earlier)
+        ends[chosen] = place + np.cumsum(counts)
+        self._backlogs = [*kept, (jobs, chosen)]
+        parts = [self._system.stored, *(part for part, _ in self._backlogs)]
+        self._sim = self._sim._replace(stored=np.concatenate(parts))
 
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""

@@ -89,6 +89,7 @@ CLOCK = _record(
     skip_forced="?",
     from_log="?",
     episode_length="f8",
+    most_steps="i8",
     review_interval="f8",
     time_unit="f8",
     log_slack="f8",  # episodes start at random up to this long into the log

@@ -77,6 +77,8 @@ def _step(sim: Sim, lane: int, action: int) -> None:
     clock.waiting, clock.oldest, clock.next_arrival = waiting, served, next_arrival
     clock.served = first_served
     clock.episode_cost += clock.cost
+    clock.decisions += 1
+    clock.over |= clock.decisions == clock.most_steps
 
 
 @inline
@@ -86,7 +88,7 @@ def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
     observe(sim, lane, observation)
     for number in range(len(mask)):
         mask[number] = observation[number] >= 0
-    return float(clock.episode_length if clock.over else clock.origin + clock.now)
+    return float(clock.origin + clock.now if clock.now < clock.horizon else clock.episode_length)
 
 
 @rare

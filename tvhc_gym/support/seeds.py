@@ -4,6 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+KEYS = 2**63
+"""How many keys there are: compiled code takes them as signed integers."""
+
 
 class Purpose(IntEnum):
     """What a stream of random numbers is for. The values are part of every published result."""

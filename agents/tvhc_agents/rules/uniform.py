@@ -6,6 +6,7 @@ from tvhc_agents.evaluation.policy import Policy
 from tvhc_gym import checks
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import UNTIL_REVIEW, Chooser, inline
+from tvhc_gym.support import seeds
 from tvhc_gym.support.arrays import Floats, Ints
 
 
@@ -31,7 +32,8 @@ class _Uniform(Policy):
 
     def __init__(self, classes: int, seed: int) -> None:
         super().__init__(classes, "a random waiting class")
-        self.seed, self._generator = seed, np.random.default_rng(seed)
+        self.seed = seed if seed < seeds.KEYS else seeds.derive(seed)
+        self._generator = np.random.default_rng(seed)
 
     def data(self) -> int:
         return 0
