@@ -17,7 +17,7 @@ from tvhc_gym.costs import Cost
 from tvhc_gym.logs.reader import OPTIONS, read_log
 from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.sizes import Size
-from tvhc_gym.support import files
+from tvhc_gym.support import files, outputs
 from tvhc_gym.support.files import PathLike
 
 FORMAT = 1
@@ -48,6 +48,7 @@ def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
     path = BUILT_IN.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113
         checks.one_of("scenario", str(source), BUILT_IN)
+    outputs.spare("the scenario", path)
     with checks.located(source):
         try:
             table = tomllib.loads(_read(path))

@@ -19,6 +19,7 @@ from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import BUILT_IN, ScenarioLike, load_scenario
+from tvhc_gym.support import outputs
 from tvhc_gym.support.files import PathLike
 
 Agents = Iterable[Any] | Mapping[str, Any]
@@ -140,12 +141,14 @@ def _maker(name: PathLike, options: dict[str, Any]) -> Callable[[Scenario], Any]
     if options:
         raise InputError("only named agents take options")
     if os.path.isdir(text):  # noqa: PTH112
-        run_folder.read(Path(text))
+        run_folder.check_agent(Path(text))
         return lambda scenario: run_folder.load_agent(Path(text), scenario, text)
     if os.path.isfile(text):  # noqa: PTH113
+        outputs.spare("the agent", text)
         return lambda _: sb3_zip.load(Path(text))
     if ":" in text and not Path(text).drive:
         found = _imported(text)
+        outputs.spare_modules()
         return lambda scenario: _built(found, scenario)
     if len(Path(text).parts) > 1 or text.endswith(".zip"):
         raise InputError(f"{text}: there is no such run folder or model")

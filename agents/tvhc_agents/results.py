@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_gym import checks
-from tvhc_gym.support import files, stored, tables
+from tvhc_gym.support import files, outputs, stored, tables
 from tvhc_gym.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 FILE = "results.json"
+FILES = (FILE, "results.csv", "classes.csv")
 
 
 class ClassRow(BaseModel):
@@ -92,9 +93,12 @@ class Results(BaseModel):
 
     def save(self, folder: files.PathLike) -> None:
         """Write results.json, which `load_results` reads, and two CSV files into `folder`."""
-        tables.write_csv(Path(folder, "results.csv"), self._flat(by_class=False))
-        tables.write_csv(Path(folder, "classes.csv"), self._flat(by_class=True))
-        files.write_text(Path(folder, FILE), files.to_json(plain(self)))
+        whole, by_agent, by_class = outputs.inside(Path(folder), *FILES)
+        with outputs.declared(whole, by_agent, by_class):
+            outputs.spare("the log", str(self.settings.get("log", "")))
+        tables.write_csv(by_agent, self._flat(by_class=False))
+        tables.write_csv(by_class, self._flat(by_class=True))
+        files.write_text(whole, files.to_json(plain(self)))
 
     def __repr__(self) -> str:
         return self._shown().to_string(index=False)

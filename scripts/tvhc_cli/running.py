@@ -1,15 +1,16 @@
 """Where a sweep runs, and where its finished cells wait if it is interrupted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
+from tvhc_agents import results
 from tvhc_agents.evaluation import cells
 from tvhc_agents.evaluation.workers import using
 from tvhc_gym import InputError
-from tvhc_gym.support import dirs, files
+from tvhc_gym.support import dirs, files, outputs
 from tvhc_gym.support.extras import require
 
 _CONNECT_SECONDS = 4
@@ -17,11 +18,16 @@ _WORKER_SECONDS = 30
 
 
 @contextmanager
-def sweeping(out: Path | None, workers: int | None, scheduler: str | None) -> Iterator[None]:
-    """Run the simulations inside on local threads or on a cluster, keeping each finished cell."""
+def sweeping(
+    out: Path | None, extras: Sequence[str], workers: int | None, scheduler: str | None
+) -> Iterator[None]:
+    """Run the simulations inside on local threads or on a cluster, keeping each finished cell.
+
+    `extras` names the files that the command writes in `out`, beside the results.
+    """
     if workers is not None and scheduler is not None:
         raise InputError("choose either --workers or --scheduler")
-    with ExitStack() as stack:
+    with outputs.declared(*outputs.inside(out, *results.FILES, *extras)), ExitStack() as stack:
         stack.enter_context(
             using(workers if scheduler is None else stack.enter_context(_cluster(scheduler)))
         )

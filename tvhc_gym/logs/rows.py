@@ -18,7 +18,7 @@ import numpy as np
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import fold
-from tvhc_gym.support import files
+from tvhc_gym.support import files, outputs
 from tvhc_gym.support.arrays import Array
 
 DELIMITERS = (",", ";", "\t", "|")
@@ -50,6 +50,7 @@ class _Header(NamedTuple):
 @contextmanager
 def opened(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
     """The file's bytes, unpacked if it is gzip."""
+    outputs.spare("the log", path)
     with files.reading():
         if path.exists() and not path.is_file():
             raise InputError("it is not a regular file")

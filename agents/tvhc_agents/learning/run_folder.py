@@ -15,7 +15,7 @@ from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import load_scenario
-from tvhc_gym.support import archives, files, stored
+from tvhc_gym.support import archives, files, outputs, stored
 
 FORMAT = 1
 RECORD, SCENARIO, NETWORK = "run.json", "scenario.toml", "network.npz"
@@ -93,6 +93,17 @@ def read(folder: Path) -> tuple[Record, Scenario]:
         record = stored.validated(Record, stored.read_json(folder / RECORD, FORMAT))
     with checks.located(f"run folder {folder} is damaged"):
         return record, load_scenario(folder / SCENARIO)
+
+
+def check_agent(folder: Path) -> None:
+    """Refuse a folder that holds no run, or whose files the command is about to write."""
+    outputs.spare("the agent's file", *outputs.inside(folder, *FILES))
+    read(folder)
+
+
+def written(folder: Path, resume: bool) -> list[Path]:
+    """The files that training may write or remove."""
+    return [folder / name for name in FILES if not (resume and name == SCENARIO)]
 
 
 def write_record(folder: Path, record: Record) -> None:

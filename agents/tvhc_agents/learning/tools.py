@@ -13,6 +13,7 @@ from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scales import typical_period_cost
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
+from tvhc_gym.support import outputs
 from tvhc_gym.support.extras import require
 from tvhc_gym.support.files import PathLike
 
@@ -56,7 +57,11 @@ def train(
         overwrite: replace the run in `out`.
         tensorboard: also log to the folder `tensorboard` in `out`.
     """
-    scenario = load_scenario(scenario, load)
+    with outputs.declared(*run_folder.written(Path(out), resume)):
+        scenario = load_scenario(scenario, load)
+        if log is not None:
+            log = as_log(log, scenario)
+            outputs.spare("the log", log.source)
     chosen = {
         "algo": algo,
         "start": start,
@@ -68,7 +73,7 @@ def train(
         scenario,
         Path(out),
         dict(chosen),
-        None if log is None else as_log(log, scenario),
+        log,
         split,
         resume=resume,
         overwrite=overwrite,

@@ -32,7 +32,7 @@ def compare(
     import tvhc_agents
     from tvhc_cli import reports, running
 
-    with running.sweeping(out, workers, scheduler):
+    with running.sweeping(out, ["comparison.png"], workers, scheduler):
         results = tvhc_agents.compare(
             scenario,
             options.names(agents),

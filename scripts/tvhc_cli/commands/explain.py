@@ -23,15 +23,17 @@ def explain(
     from tvhc_agents.rules import indices
     from tvhc_cli.figures import maps
     from tvhc_gym import InputError, checks, load_scenario
+    from tvhc_gym.support import outputs
 
-    chosen = load_scenario(scenario, load)
+    with outputs.declared(picture := out / "explanation.png"):
+        chosen = load_scenario(scenario, load)
+        labelled = registry.labelled(options.names(agents))
     names = chosen.class_names
     pair = [0, len(names) - 1]
     if classes is not None:
         pair = [names.index(checks.one_of("class", name, names)) for name in options.names(classes)]
         if len(pair) != 2 or pair[0] == pair[1]:
             raise InputError(f"--classes takes two different classes, not {classes!r}")
-    labelled = registry.labelled(options.names(agents))
     made = {label: registry.runnable(agent, chosen) for label, agent in labelled.items()}
     rows = [
         {
@@ -51,5 +53,5 @@ def explain(
         f"{chosen.name} at load {chosen.load:g}{service}. {chosen.description}",
         ["sizes", "cost"],
     )
-    maps.draw_explanation(chosen, made, (pair[0], pair[1]), out / "explanation.png")
-    console.note(f"Wrote {out / 'explanation.png'}")
+    maps.draw_explanation(chosen, made, (pair[0], pair[1]), picture)
+    console.note(f"Wrote {picture}")

@@ -23,7 +23,7 @@ def fit(
     from tvhc_cli.figures import logs
     from tvhc_gym import InputError, checks, fitted_file, read_log, scenario_file
     from tvhc_gym.logs import diagnosis, fitting
-    from tvhc_gym.support import files
+    from tvhc_gym.support import files, outputs
 
     if out.suffix.lower() != ".toml":
         raise InputError(f"--out must name a .toml file, not {out}")
@@ -31,7 +31,8 @@ def fit(
         raise InputError(
             f"{out} exists, and may hold your costs; choose another --out or --overwrite"
         )
-    jobs = read_log(log, **log_options)
+    with outputs.declared(out, picture := out.with_suffix(".png")):
+        jobs = read_log(log, **log_options)
     classes = fitting.fit(jobs)
     findings = diagnosis.findings(jobs, classes)
     flags = [word for key, value in log_options.items() for word in (options.flag(key), value)]
@@ -39,7 +40,7 @@ def fit(
     with checks.located(f"{log}: its fit is not a usable scenario"):
         scenario_file.from_table(tomllib.loads(text))
     files.write_text(out, text)
-    logs.draw_fit(jobs, classes, out.with_suffix(".png"))
+    logs.draw_fit(jobs, classes, picture)
     rows = [
         {
             "class": c.name,
@@ -58,4 +59,4 @@ def fit(
     )
     for finding in findings:
         console.say(f"- {finding}")
-    console.note(f"Wrote {out} and {out.with_suffix('.png')}. Now put your own costs in the first.")
+    console.note(f"Wrote {out} and {picture}. Now put your own costs in the first.")

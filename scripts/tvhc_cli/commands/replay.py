@@ -29,19 +29,19 @@ def replay(
     from contextlib import ExitStack
 
     from tvhc_agents import replaying
+    from tvhc_agents.results import FILES
     from tvhc_cli import reports
     from tvhc_cli.jobs import JobRecord
-    from tvhc_gym import InputError, checks, load_scenario, read_log
-    from tvhc_gym.support import files
+    from tvhc_gym import checks, load_scenario, read_log
+    from tvhc_gym.support import files, outputs
 
-    chosen = load_scenario(scenario)
-    if jobs_out and jobs_out.exists() and log.exists() and jobs_out.samefile(log):
-        raise InputError(f"--jobs-out would overwrite the log {log}")
-    jobs = read_log(log, class_names=chosen.class_names, **log_options)
-    jobs = jobs.part(after, 1) if checks.number("--after", after, high=0.999) else jobs
-    for folder in filter(None, (out, jobs_out and jobs_out.parent)):
-        files.writable_folder(folder)
-    with ExitStack() as stack:
+    written = outputs.inside(out, *FILES, "backlog.png")
+    with outputs.declared(jobs_out, *written), ExitStack() as stack:
+        chosen = load_scenario(scenario)
+        jobs = read_log(log, class_names=chosen.class_names, **log_options)
+        jobs = jobs.part(after, 1) if checks.number("--after", after, high=0.999) else jobs
+        for folder in filter(None, (out, jobs_out and jobs_out.parent)):
+            files.writable_folder(folder)
         record = JobRecord(chosen, jobs, stack if jobs_out else None, backlogs=out is not None)
         results = replaying.run(chosen, jobs, options.names(agents), review_interval, record.add)
         results.settings |= {"after": after, **log_options}

@@ -1,5 +1,6 @@
 """tvhc reproduce"""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -22,14 +23,15 @@ def reproduce(
     from tvhc_gym import load_scenario
     from tvhc_gym.support import tables
 
-    with running.sweeping(out, workers, scheduler):
+    figures = {name: [f"{name}.png", f"{name}.pdf"] for name in paper.SCENARIOS}
+    with running.sweeping(out, ["claims.csv", *chain(*figures.values())], workers, scheduler):
         results, verdicts = paper.reproduce(seed, quick)
         results.save(out)
         tables.write_csv(out / "claims.csv", verdicts)
         for name in paper.SCENARIOS:
             rows = [row for row in results.results if row.scenario == name]
             comparison.draw_experiment(
-                load_scenario(name), rows, [out / f"{name}.png", out / f"{name}.pdf"]
+                load_scenario(name), rows, [out / file for file in figures[name]]
             )
     reports.warn_of_doubts(results)
     console.note(f"Wrote the data, claims.csv and a figure for each experiment in {out}")

@@ -24,9 +24,11 @@ def solve(
     from tvhc_agents.results import FORMAT
     from tvhc_gym import load_scenario
     from tvhc_gym.scenario_file import to_table
-    from tvhc_gym.support import files, stored
+    from tvhc_gym.support import files, outputs, stored
 
-    chosen = load_scenario(scenario, load)
+    out = out or (None if as_json else Path("results"))
+    with outputs.declared(*outputs.inside(out, "optimum.json", "optimum.png")):
+        chosen = load_scenario(scenario, load)
     solution = tvhc_agents.solve(chosen)
     row = {"scenario": chosen.name, "load": chosen.load}
     row |= {key: getattr(solution, key) for key in ("cost", "error", "whittle_cost")}
@@ -46,10 +48,9 @@ def solve(
             f"  Whittle's cost               {solution.whittle_cost:.6g}  ({gap:+z.2%})\n"
             f"  estimated error of each      {solution.error:.2g}"
         )
-    if out or not as_json:
+    if out:
         from tvhc_cli.figures import maps
 
-        out = out or Path("results")
         files.write_text(out / "optimum.json", files.to_json(data))
         maps.draw_optimum(chosen, solution.agent, out / "optimum.png")
         console.note(f"Wrote optimum.json and optimum.png in {out}")

@@ -21,7 +21,7 @@ def sweep(
     from tvhc_cli import running
     from tvhc_gym.support import tables
 
-    with running.sweeping(out, workers, scheduler):
+    with running.sweeping(out, ["wins.csv"], workers, scheduler):
         results = study.sweep(scenarios, seed)
         tally = study.tally(results)
         if out:

@@ -39,11 +39,13 @@ def train(
     from tvhc_agents.results import percent
     from tvhc_cli import reports
     from tvhc_gym import InputError, load_scenario, read_log
+    from tvhc_gym.support import outputs
 
     if log_options and log is None:
         raise InputError(f"{options.flag(next(iter(log_options)))} needs --log")
-    chosen = load_scenario(scenario, load)
-    jobs = None if log is None else read_log(log, class_names=chosen.class_names, **log_options)
+    with outputs.declared(*run_folder.written(out, resume)):
+        chosen = load_scenario(scenario, load)
+        jobs = None if log is None else read_log(log, class_names=chosen.class_names, **log_options)
     with using(workers):
         agent = tvhc_agents.train(
             chosen,
