@@ -7,6 +7,7 @@ import numpy as np
 from tvhc_agents import registry
 from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.learning import fairness
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
 from tvhc_gym import limits, scales
@@ -58,6 +59,7 @@ def run(
     runnable = {
         k: registry.runnable(v, scenario) for k, v in ({"whittle": "whittle"} | chosen).items()
     }
+    fairness.warn_if_seen(chosen, runnable, log, scenario)
     if not all(isinstance(agent, IndexPolicy) for agent in runnable.values()):
         scales.check_length(scenario, float(log.sizes.sum()), review, limits.EPISODE_STEPS)
     rows, reference = {}, 0.0

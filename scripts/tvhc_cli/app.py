@@ -113,7 +113,10 @@ def _watch_for_interrupts() -> None:
 
 
 def _leave() -> NoReturn:
-    """Every file is written whole, so there is nothing to wait for."""
+    """Every file is written whole, so there is nothing to finish."""
+    # If it is not imported yet then nothing was written, and importing it could take long.
+    if abandon := getattr(sys.modules.get("tvhc_gym.support.files"), "abandon", None):
+        abandon()
     console.errors.show_cursor()
     print("Interrupted. What was finished is kept.", file=sys.stderr, flush=True)
     os._exit(_INTERRUPTED)

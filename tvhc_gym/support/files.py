@@ -4,13 +4,20 @@ import codecs
 import json
 import os
 import secrets
+import shutil
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tvhc_gym.checks import InputError
 
 PathLike = str | os.PathLike[str]
+
+unbroken = threading.RLock()
+"""Held during steps that `abandon` must not come between."""
+
+_temporaries: set[Path] = set()
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,15 +64,44 @@ def written_whole(path: PathLike) -> Iterator[Path]:
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: cannot write it: it is not a regular file")
     partial = target.with_name(f".partial-{secrets.token_hex(4)}{''.join(target.suffixes[-2:])}")
-    try:
+    with refusals(path), temporary(partial):
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield partial
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        yield partial
+        partial.replace(target)
+
+
+@contextmanager
+def refusals(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write `path` into an `InputError`."""
+    try:
+        yield
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror or error}") from None
+
+
+@contextmanager
+def temporary(path: Path) -> Iterator[Path]:
+    """Remove the file or folder `path` after the block, or when `abandon` cuts it short."""
+    try:
+        with unbroken:
+            _temporaries.add(path)
+        yield path
+    finally:
+        _remove(path)
+        _temporaries.discard(path)
+
+
+def abandon() -> None:
+    """Before a hard exit: remove what is half written, and let no other thread start on more."""
+    unbroken.acquire()
+    for path in list(_temporaries):
+        _remove(path)
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        path.unlink()
 
 
 def writable_folder(path: PathLike) -> Path:

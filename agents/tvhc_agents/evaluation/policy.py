@@ -23,6 +23,8 @@ class Policy(ABC):
     chooser: ClassVar[Chooser]
     seed = 0
     """Of the random numbers that the chooser is given."""
+    run_record: object = None
+    """Of the training run that it came from, if any."""
 
     def __init__(self, classes: int, description: str, observation: str = "ages") -> None:
         self.classes, self.description, self.observation = classes, description, observation

@@ -2,12 +2,14 @@
 
 from collections import deque
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from tvhc_agents.evaluation import evolution
 from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning.checkpoints import Training
+from tvhc_agents.learning.run_folder import Record
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
@@ -40,14 +42,17 @@ def learn(training: Training) -> None:
             # The centre jitters with each generation's jobs, and its recent mean does less.
             centre = np.mean(recent, axis=0)
             record.centre, rule = centre.tolist(), family.rule(centre)
-            training.checkpoint(
-                steps, rule.policy(scenario), partial(setattr, record, "rule", rule)
-            )
+            training.checkpoint(steps, rule.policy(scenario), partial(_keep, record, rule))
         if training.is_over(steps):
             return
         centre, tried = next(generations)
         recent.append(centre)
         steps += tried * max(jobs, training.settings.steps // CANDIDATES)
+
+
+def _keep(record: Record, rule: Rule, _: Path, is_best: bool) -> None:
+    if is_best:
+        record.rule = rule
 
 
 class _Family:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features
@@ -15,13 +15,14 @@ from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import load_scenario
-from tvhc_gym.support import archives, files, outputs, stored
+from tvhc_gym.support import archives, files, outputs, stored, together
 
 FORMAT = 1
 RECORD, SCENARIO, NETWORK = "run.json", "scenario.toml", "network.npz"
 BEST_MODEL, LATEST_MODEL = "model.zip", "latest.zip"
 CURVE_DATA, CURVE_PICTURE = "curve.csv", "curve.png"
 FILES = (RECORD, SCENARIO, NETWORK, BEST_MODEL, LATEST_MODEL, CURVE_DATA, CURVE_PICTURE)
+BOARD, CURVE_TAG = "tensorboard", "vs_whittle"
 
 
 class _Stored(BaseModel):
@@ -47,6 +48,14 @@ class Settings(_Stored):
     log: LogUse | None = None
 
 
+class Jobs(_Stored):
+    """What shows that a run resumes on the same jobs, or is replayed on them; see `seen_jobs`."""
+
+    checkpoint_jobs: int = Field(gt=0)  # how many are drawn to score a checkpoint, without a log
+    fingerprint: str | None = None
+    marks: str | None = Field(default=None, pattern="^([0-9a-f]{16})*$")
+
+
 class Checkpoint(_Stored):
     """A point of the learning curve, on the jobs that choose the checkpoint."""
 
@@ -66,6 +75,8 @@ class Record(_Stored):
     best: Checkpoint | None = None
     rule: Rule | None = None
     centre: list[float] | None = None  # where index search goes on from
+    events_suffix: str | None = None  # ends the names of this run's TensorBoard files
+    jobs: Jobs | None = None  # release 1.0.0 did not write it
 
     @property
     def steps_done(self) -> int:
@@ -87,12 +98,22 @@ class Record(_Stored):
 
 def read(folder: Path) -> tuple[Record, Scenario]:
     """A folder's record, and the scenario that it was trained on."""
-    if not (folder / RECORD).is_file():
+    record = read_record(folder)
+    with checks.located(f"run folder {folder} is damaged"):
+        return record, load_scenario(together.current(folder, SCENARIO))
+
+
+def read_record(folder: Path) -> Record:
+    """The record alone."""
+    if not (path := together.current(folder, RECORD)).is_file():
         raise InputError(f"{folder}: not a run folder, or a damaged one: it has no {RECORD}")
     with checks.located(f"run folder {folder}: {RECORD}"):
-        record = stored.validated(Record, stored.read_json(folder / RECORD, FORMAT))
-    with checks.located(f"run folder {folder} is damaged"):
-        return record, load_scenario(folder / SCENARIO)
+        return stored.validated(Record, stored.read_json(path, FORMAT))
+
+
+def files_of(algo: str) -> tuple[str, ...]:
+    """The files that a run of this algorithm writes."""
+    return (RECORD, SCENARIO, CURVE_DATA, CURVE_PICTURE) if algo == "index" else FILES
 
 
 def check_agent(folder: Path) -> None:
@@ -107,7 +128,7 @@ def written(folder: Path, resume: bool) -> list[Path]:
 
 
 def write_record(folder: Path, record: Record) -> None:
-    """Written after the files that it describes, so that it never promises more than is there."""
+    """Call it on a draft of `together.writing`, with the files that the record describes."""
     files.write_text(folder / RECORD, files.to_json(record.model_dump()))
 
 
@@ -124,6 +145,14 @@ def features_for(settings: Settings, scenario: Scenario) -> Features:
 def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
     """The folder's best checkpoint, for use on `scenario`."""
     record, trained_on = read(folder)
+    policy = best_policy(folder, record, trained_on)
+    policy.run_record = record
+    _check_fit(name, trained_on, scenario)
+    return policy
+
+
+def best_policy(folder: Path, record: Record, trained_on: Scenario) -> Policy:
+    """The best checkpoint of the run that `read` found in `folder`."""
     with checks.located(f"run folder {folder} is damaged"):
         if record.settings.algo == "index":
             if record.rule is None:
@@ -135,12 +164,11 @@ def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
             policy = NetworkPolicy(
                 features, weights, record.settings.observation, record.description
             )
-    _check_fit(name, trained_on, scenario)
     return policy
 
 
 def _read_network(folder: Path, features: Features) -> Weights:
-    arrays = archives.read(folder / NETWORK, Weights._fields)
+    arrays = archives.read(together.current(folder, NETWORK), Weights._fields)
     if not arrays or any(w.ndim != 2 or w.dtype.kind not in "fiu" for w in arrays.values()):
         raise InputError(f"{NETWORK} is missing or cannot be read")
     weights = Weights(*(matrix.astype(np.float32) for matrix in arrays.values()))

@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
@@ -88,12 +88,19 @@ class Heads(nn.Module):
         return Weights(*(torch.cat([x.weight.T, x.bias[None]]).detach().numpy() for x in layers))
 
 
-class ActorCritic(ActorCriticPolicy):
-    """For PPO and A2C, together with `ScaledBuffer`."""
+class _WithBacklogPower(BasePolicy):
+    """Adds our one argument to a policy's, and to those that its `save` keeps."""
 
     def __init__(self, *args: Any, backlog_power: float, **kwargs: Any) -> None:
         self._backlog_power = backlog_power
         super().__init__(*args, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"backlog_power": self._backlog_power}
+
+
+class ActorCritic(_WithBacklogPower, ActorCriticPolicy):
+    """For PPO and A2C, together with `ScaledBuffer`."""
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.action_space, spaces.Discrete)
@@ -117,11 +124,11 @@ class ActorCritic(ActorCriticPolicy):
         return self.heads.critic(features), choice.log_prob(actions), choice.entropy()
 
 
-class _Dueling(QNetwork):
-    def __init__(self, backlog_power: float, **kwargs: Any) -> None:
+class _Dueling(_WithBacklogPower, QNetwork):
+    def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         del self.q_net
-        self.heads = Heads(self.features_dim, int(self.action_space.n), backlog_power)
+        self.heads = Heads(self.features_dim, int(self.action_space.n), self._backlog_power)
 
     def forward(self, obs: PyTorchObs) -> Tensor:
         features = self.features_extractor(obs)
@@ -138,15 +145,12 @@ class _Dueling(QNetwork):
         return self.heads.forward_actor(self.features_extractor(observation)).argmax(1)
 
 
-class Dueling(DQNPolicy):
+class Dueling(_WithBacklogPower, DQNPolicy):
     """For DQN: a Q-value is the state's value plus a small multiple of the class's score."""
 
-    def __init__(self, *args: Any, backlog_power: float, **kwargs: Any) -> None:
-        self._backlog_power = backlog_power
-        super().__init__(*args, **kwargs)
-
     def make_q_net(self) -> QNetwork:
-        return _Dueling(self._backlog_power, **self._update_features_extractor(self.net_args))
+        arguments = self._update_features_extractor(self.net_args)
+        return _Dueling(backlog_power=self._backlog_power, **arguments)
 
     @property
     def heads(self) -> Heads:

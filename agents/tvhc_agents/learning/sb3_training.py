@@ -1,9 +1,12 @@
 """`--algo ppo`, `a2c` and `dqn`: Stable-Baselines3's algorithms on the vector environment."""
 
 import dataclasses
+import random
+import shutil
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
 
@@ -28,7 +31,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
 from tvhc_gym.scenario import outside_papers_model
 from tvhc_gym.scenario_file import to_table
-from tvhc_gym.support import files, seeds
+from tvhc_gym.support import seeds
 
 _LEAST_UPDATES = 16
 
@@ -50,13 +53,12 @@ def learn(training: Training, recipe: Recipe) -> None:
     )
     training.record.recipe = dataclasses.asdict(recipe)
     key = seeds.derive(settings.seed, seeds.Purpose.TRAINING, done)
-    with _one_thread():
+    logger = Logger(None, [_Board(training.board_writer())] if training.board else [])
+    with _one_thread(), _callers_generators_kept(), closing(logger):
         env = _environment(training, recipe)
         model = _model(training, recipe, env, key % 2**32)
         env.seed(key >> 1)
-        model.set_logger(
-            configure(str(training.board), ["tensorboard"]) if training.board else Logger(None, [])
-        )
+        model.set_logger(logger)
         if training.record.curve:
             _restore(model, training)
         coach = _Coach(training, recipe, env)
@@ -184,20 +186,36 @@ class _Coach(BaseCallback):
         if training.is_due(steps):
             weights = self._heads.weights()
 
-            def keep() -> None:
-                self._save(run_folder.BEST_MODEL)
-                run_folder.write_network(training.folder, weights)
+            def save(draft: Path, is_best: bool) -> None:
+                self.model.save(draft / run_folder.LATEST_MODEL)
+                if is_best:
+                    shutil.copyfile(draft / run_folder.LATEST_MODEL, draft / run_folder.BEST_MODEL)
+                    run_folder.write_network(draft, weights)
 
-            self._save(run_folder.LATEST_MODEL)
             policy = NetworkPolicy(self._features, weights, training.settings.observation, "")
-            training.checkpoint(steps, policy, keep)
+            training.checkpoint(steps, policy, save)
 
     def _on_training_end(self) -> None:
         self._on_rollout_start()
 
-    def _save(self, name: str) -> None:
-        with files.written_whole(self._training.folder / name) as partial:
-            self.model.save(partial)
+
+class _Board(TensorBoardOutputFormat):
+    """Stable-Baselines3's own statistics, through a writer of ours."""
+
+    def __init__(self, writer: Any) -> None:
+        self.writer, self._is_closed = writer, False
+
+
+@contextmanager
+def _callers_generators_kept() -> Iterator[None]:
+    """Stable-Baselines3 seeds the global generators, and draws from them."""
+    python, numpy = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(range(torch.cuda.device_count())):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
 
 
 @contextmanager

@@ -1,19 +1,20 @@
 """Start or resume a training run."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
-from tvhc_agents.learning import index_search, run_folder
-from tvhc_agents.learning.checkpoints import Training
+from tvhc_agents.learning import index_search, ownership, run_folder, seen_jobs
+from tvhc_agents.learning.checkpoints import Training, checkpoint_jobs
 from tvhc_agents.learning.recipe import INDEX_STEPS, RECIPES, Recipe
-from tvhc_agents.learning.run_folder import LogUse, Record, Settings
+from tvhc_agents.learning.run_folder import Jobs, LogUse, Record, Settings
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
 from tvhc_gym.observations import ROWS
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import save_scenario
-from tvhc_gym.support import files, stored
+from tvhc_gym.support import files, stored, together
 from tvhc_gym.support.extras import require
 
 ALGORITHMS = (*RECIPES, "index")
@@ -43,28 +44,34 @@ def run(
         require("stable_baselines3", f"training with {settings.algo}")
     if tensorboard:
         require("tensorboard", "TensorBoard logging")
-    present = [name for name in run_folder.FILES if (folder / name).exists()]
-    if present and not (resume or overwrite):
-        raise InputError(
-            f"{folder} already holds {present[0]}; choose another --out, --resume or --overwrite"
-        )
-    record = (
-        earlier.model_copy(update={"settings": settings}) if earlier else Record(settings=settings)
-    )
+    stale = [] if resume else ownership.replaceable(folder, settings.algo, overwrite)
     seen = log.part(0, settings.log.split) if log and settings.log else None
+    jobs = Jobs(checkpoint_jobs=checkpoint_jobs(settings.steps))
+    if log and seen:
+        jobs.fingerprint = seen_jobs.fingerprint(log, scenario)
+        jobs.marks = seen_jobs.marks(log, len(seen), scenario)
+    record = Record(settings=settings, jobs=jobs)
+    if earlier:
+        jobs = _same_jobs(folder, earlier, jobs, settings)
+        record = earlier.model_copy(update={"settings": settings, "jobs": jobs})
     training = Training(folder, scenario, record, seen, tensorboard)
-    files.writable_folder(folder)
-    if not resume:
-        for name in present:
-            (folder / name).unlink()
-        save_scenario(scenario, folder / run_folder.SCENARIO)
+    files.writable_folder(training.board or folder)
+    if resume:
+        together.recover(folder)
+    else:
         # From here on the folder can be resumed, however soon the run is stopped.
-        run_folder.write_record(folder, record)
+        with together.writing(folder, stale) as draft:
+            save_scenario(scenario, draft / run_folder.SCENARIO)
+            run_folder.write_record(draft, record)
+        if not tensorboard and any(path.parent != folder for path in stale):
+            with suppress(OSError):
+                (folder / run_folder.BOARD).rmdir()
     try:
         if training.is_over(record.steps_done):
             done = f"{folder} already has {record.steps_done:,} steps"
             warnings.warn(f"{done}, so nothing was trained; give more --steps", stacklevel=3)
             return record
+        training.rescore_best()
         if settings.algo == "index":
             index_search.learn(training)
         else:
@@ -74,6 +81,26 @@ def run(
     finally:
         training.draw_curve()
     return record
+
+
+def _same_jobs(folder: Path, earlier: Record, given: Jobs, settings: Settings) -> Jobs:
+    """The jobs that a run goes on with. A log that gives other ones is refused."""
+    before, now = earlier.settings.log, settings.log
+    same = not earlier.jobs or earlier.jobs.fingerprint == given.fingerprint
+    if before and now and not (same and before.jobs == now.jobs):
+        raise InputError(
+            f"{now.source}, as read now, has other jobs than the run to resume was trained with: "
+            f"the {before.jobs:,} of {before.source}. Give that log with the same options, such as "
+            "--unit, or start again with --overwrite"
+        )
+    if earlier.jobs:
+        return earlier.jobs
+    warnings.warn(
+        f"{folder} is from release 1.0.0, which did not record its jobs, so they may not be the "
+        "same; its best checkpoint is scored again, on the jobs that will score the new ones",
+        stacklevel=4,
+    )
+    return given.model_copy(update={"checkpoint_jobs": checkpoint_jobs(earlier.settings.steps)})
 
 
 def _settings(
@@ -87,9 +114,11 @@ def _settings(
             split = earlier.log.split if earlier and earlier.log else SPLIT
         split = checks.positive("split", split, high=1)
         given["log"] = LogUse(source=Path(log.source).name, jobs=len(log), split=split).model_dump()
-    if earlier and earlier.log and given.get("log") != earlier.log.model_dump():
+    if earlier and earlier.log and (log is None or split != earlier.log.split):
         used = f"--log {earlier.log.source} ({earlier.log.jobs:,} jobs) --split {earlier.log.split}"
         raise InputError(f"the run to resume needs what it was trained with: {used}")
+    if earlier and log is not None and not earlier.log:
+        raise InputError("the run to resume was trained on drawn jobs, so it takes no --log")
     defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
     values = (earlier.model_dump() if earlier else defaults) | {"log": None} | given
     algo = checks.one_of("algo", values["algo"], ALGORITHMS)
@@ -98,7 +127,7 @@ def _settings(
     values["seed"] = checks.seed(values["seed"])
     steps = values.get("steps", INDEX_STEPS if algo == "index" else RECIPES[algo].steps)
     values["steps"] = checks.whole("steps", steps, 1, limits.RUN_STEPS)
-    for key, before in earlier.model_dump(exclude={"steps"}).items() if earlier else ():
+    for key, before in earlier.model_dump(exclude={"steps", "log"}).items() if earlier else ():
         if values[key] != before:
             raise InputError(f"the run to resume has {key} {before}, not {values[key]}")
     return stored.validated(Settings, values)
