@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager
-from importlib.metadata import version
 from pathlib import Path
 
 from tvhc_agents import results
-from tvhc_agents.evaluation import cells
+from tvhc_agents.evaluation import cells, remote
+from tvhc_agents.evaluation.fingerprint import code_fingerprint
 from tvhc_agents.evaluation.workers import using
 from tvhc_gym import InputError
 from tvhc_gym.support import dirs, files, outputs
@@ -50,15 +50,14 @@ def _cluster(address: str) -> Iterator[Executor]:
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-            theirs = set(client.run(version, "tvhc-gym").values())
+            theirs = set(client.run(code_fingerprint).values())
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers") from None
-        except ImportError:
+        except (ImportError, AttributeError):
             theirs = {"none"}
-        if theirs != {ours := version("tvhc-gym")}:
-            raise InputError(
-                f"every worker needs tvhc-gym {ours}, but they have {', '.join(theirs)}"
-            )
+        # Each task checks this too, but a worker with much other code could not even read one.
+        if theirs - {code_fingerprint()}:
+            raise InputError(f"a worker of {address} runs other code; {remote.SAME_CODE}")
         try:
             yield client.get_executor(pure=False)
         except (CancelledError, KilledWorker, ConnectionError) as error:

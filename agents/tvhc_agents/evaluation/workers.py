@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from tvhc_agents.evaluation import remote
 from tvhc_gym import checks, limits
 
 Result = TypeVar("Result")
@@ -42,14 +44,14 @@ def run_all(function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) -
     """`function(*task)` for each task, in order."""
     waiting = iter(tasks)
     futures: deque[Future[Result]] = deque()
-    with _executor() as executor:
+    with _executor() as (submit, result):
         try:
             while True:
                 room = _IN_FLIGHT - len(futures)
-                futures.extend(executor.submit(function, *task) for task in islice(waiting, room))
+                futures.extend(submit(function, *task) for task in islice(waiting, room))
                 if not futures:
                     return
-                yield futures[0].result()
+                yield result(futures[0])
                 futures.popleft()
         finally:
             for future in futures:
@@ -63,17 +65,18 @@ def stop_if_abandoned() -> None:
 
 
 @contextmanager
-def _executor() -> Iterator[Executor]:
+def _executor() -> Iterator[tuple[Callable[..., Future[Any]], Callable[[Future[Any]], Any]]]:
+    """How to submit a task, and how to wait for its result."""
     workers = _chosen.get()
     if isinstance(workers, Executor):
-        yield workers
+        yield partial(remote.submit, workers), partial(remote.result, workers)
         return
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(
         workers or cores(), initializer=lambda: setattr(_thread, "abandoned", abandoned)
     )
     try:
-        yield pool
+        yield pool.submit, Future.result
     finally:
         abandoned.set()
         pool.shutdown(wait=False)

@@ -1,6 +1,5 @@
 """Choose grids, solve on them, estimate the error, and keep the answer for next time."""
 
-import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tvhc_agents.evaluation import replications, statistics
+from tvhc_agents.evaluation.fingerprint import cache_name
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Run
 from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
@@ -19,7 +19,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
 from tvhc_gym.scenario import Scenario, check_papers_model
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.support import archives, dirs, files, progress
+from tvhc_gym.support import dirs, kept, progress
 from tvhc_gym.support.arrays import Array, Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -57,14 +57,14 @@ def solve(scenario: ScenarioLike, load: float | None = None) -> Solution:
     scenario = load_scenario(scenario, load)
     check_solvable(scenario)
     path = _cache_path(scenario)
-    if path and (kept := archives.read(path, ("costs", "nodes", "trusted", "gains"))):
-        return _solution(scenario, kept)
+    if path and (found := kept.read(path, ("costs", "nodes", "trusted", "gains"))):
+        return _solution(scenario, found)
     # NumPy and SciPy each bring a pool of threads, and their contention costs a factor of five.
     with threadpool_limits(1):
         arrays = solve_on_grids(scenario, POINTS[len(scenario.classes)])
     if path is not None:
         with suppress(InputError):
-            archives.write(path, arrays)
+            kept.write(path, arrays)
     return _solution(scenario, arrays)
 
 
@@ -140,8 +140,5 @@ def _solution(scenario: Scenario, arrays: dict[str, Array]) -> Solution:
 
 
 def _cache_path(scenario: Scenario) -> Path | None:
-    digest = hashlib.sha256(files.to_json(to_table(scenario)["classes"]).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
     folder = dirs.cache_folder("solutions")
-    return folder and folder / f"{digest.hexdigest()[:24]}.npz"
+    return folder and folder / cache_name(to_table(scenario)["classes"])
