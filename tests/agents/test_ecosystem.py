@@ -80,7 +80,7 @@ def test_our_vec_env_follows_stable_baselines_own():
         assert all(map(np.array_equal, mine, other))
         assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
         for info, wanted in zip(infos, other_infos, strict=True):
-            assert all(np.array_equal(info[key], wanted[key]) for key in info)
+            assert all(np.array_equal(info[key], wanted[key]) for key in info.keys() - {"episode"})
             ended += "terminal_observation" in info and info["TimeLimit.truncated"]
     assert ended > 5
 

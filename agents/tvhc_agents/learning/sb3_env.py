@@ -1,17 +1,23 @@
 """The vector environment as Stable-Baselines3 wants it."""
 
+import time
+import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from tvhc_gym import TVHCVectorEnv
-from tvhc_gym.envs.vector import INFO_KEYS
-from tvhc_gym.sim import LastSteps
-from tvhc_gym.support.arrays import Array, Bools, Floats32
+from tvhc_gym import InputError, TVHCEnv, TVHCVectorEnv
+from tvhc_gym.envs.vector import INFO_KEYS, Info
+from tvhc_gym.sim import NOBODY, LastSteps
+from tvhc_gym.support.arrays import Array, Bools, Floats, Floats32
+
+_NO_STEP_YET = {"duration": 0.0, "cost": 0.0, "served": NOBODY, "emptied": False}
 
 
 class SB3Env(VecEnv):
@@ -24,34 +30,78 @@ class SB3Env(VecEnv):
         self._envs, self._details = envs, details
         self._average_cost, self._cost_unit = average_cost, cost_unit
         self._actions: Array = np.zeros(envs.num_envs, np.int64)
-        self.acted_on = self._latest = np.zeros(0, np.float32)
+        self._latest = np.zeros(envs.observation_space.shape or (), np.float32)
+        self.acted_on = self._latest
         """The observations before the last step."""
+        self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.int64)
+        self._began = time.monotonic()
+        self._users_attributes: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = TVHCEnv.metadata
 
     def reset(self) -> Floats32:
-        observations, info = self._envs.reset(seed=self._seeds, options=self._options[0])
-        self.reset_infos = _split(info)
+        if len(self._options) != self.num_envs:
+            raise InputError(f"set_options takes one dict, or a list of {self.num_envs}")
+        sharing: dict[int, list[int]] = {}
+        for lane, options in enumerate(self._options):
+            sharing.setdefault(id(options) if options else 0, []).append(lane)
+        for lanes in sharing.values():
+            self._restart(lanes, self._seeds, self._options[lanes[0]])
         self._reset_seeds()
         self._reset_options()
-        self._latest = observations
-        return observations
+        if self.render_mode == "human":
+            self._envs.render()
+        return self._latest
+
+    def _restart(
+        self, lanes: list[int], seeds: Sequence[int | None], options: Info | None = None
+    ) -> None:
+        chosen = np.zeros(self.num_envs, bool)
+        chosen[lanes] = True
+        observations, info = self._envs.reset(
+            seed=seeds, options={**(options or {}), "reset_mask": chosen}
+        )
+        self._latest = np.where(chosen[:, None], observations, self._latest)
+        self._returns[chosen] = self._lengths[chosen] = 0
+        infos = _split(info)
+        self.reset_infos = [
+            infos[n] if chosen[n] else old for n, old in enumerate(self.reset_infos)
+        ]
 
     def step_async(self, actions: Array) -> None:
         self._actions, self.acted_on = actions, self._latest
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self._envs.step(self._actions)
-        self._latest = observations
+        self._latest, rewards = observations, rewards / self._cost_unit
         step = info.get("final_info", info)
         terminated = step["emptied"] & self._average_cost
         done = terminated | truncated
         # Stable-Baselines3 only reads the infos, so the lanes can share an empty one.
-        infos: list[dict[str, Any]] = _split(step) if self._details else [{}] * self.num_envs
+        infos = self._detailed(step, info, rewards, done) if self._details else [{}] * self.num_envs
         for lane in np.flatnonzero(done if self._details else truncated).tolist():
             last = info["final_obs"][lane] if truncated[lane] else observations[lane].copy()
             ending = {"terminal_observation": last, "TimeLimit.truncated": not terminated[lane]}
             infos[lane] = infos[lane] | ending
-        return observations, (rewards / self._cost_unit).astype(np.float32), done, infos
+        return observations, rewards.astype(np.float32), done, infos
+
+    def _detailed(self, step: Info, now: Info, rewards: Floats, done: Bools) -> list[Info]:
+        """Each lane's info, with what `Monitor` adds. A lane that is done gets a new reset info."""
+        infos = _split(step)
+        for info in infos:
+            info["TimeLimit.truncated"] = False
+        self._returns += rewards
+        self._lengths += 1
+        for lane in np.flatnonzero(done).tolist():
+            infos[lane]["episode"] = {
+                "r": round(float(self._returns[lane]), 6),
+                "l": int(self._lengths[lane]),
+                "t": round(time.monotonic() - self._began, 6),
+            }
+            start = {"time": float(now["time"][lane]), "action_mask": now["action_mask"][lane]}
+            self.reset_infos[lane] = start | _NO_STEP_YET
+        self._returns[done] = self._lengths[done] = 0
+        return infos
 
     def last_steps(self) -> LastSteps:
         """What each environment's last step did."""
@@ -65,29 +115,61 @@ class SB3Env(VecEnv):
         self._envs.close()
 
     def get_images(self) -> Sequence[Array | None]:
-        return self._envs.render() or [None] * self.num_envs
+        if self.render_mode == "rgb_array":
+            return self.env_method("render")
+        warnings.warn(
+            f"images need render_mode='rgb_array', not {self.render_mode!r}", stacklevel=2
+        )
+        return [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._envs, attr_name) for _ in self._get_indices(indices)]
+        return [self._attribute(lane, attr_name) for lane in self._get_indices(indices)]
+
+    def _attribute(self, lane: int, name: str) -> Any:
+        if name in self._users_attributes[lane]:
+            return self._users_attributes[lane][name]
+        if name in ("observation_space", "action_space"):
+            return getattr(self._envs, f"single_{name}")
+        if callable(value := getattr(self._envs, name)):
+            return partial(self._call_one, name, lane)
+        return value
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise NotImplementedError("the environments share settings that are fixed when it is made")
+        if hasattr(self._envs, attr_name):
+            raise NotImplementedError(
+                f"{attr_name} is fixed when the environments are made; call make_sb3_env again"
+            )
+        for lane in self._get_indices(indices):
+            self._users_attributes[lane][attr_name] = value
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name != "action_masks":
-            raise NotImplementedError(f"{method_name} cannot be called on one of the environments")
-        return list(self.action_masks()[list(self._get_indices(indices))])
+        lanes = list(self._get_indices(indices))
+        if method_name == "action_masks":
+            return list(self.action_masks()[lanes])
+        if method_name == "render":
+            frames = self._envs.render()
+            return [frames[lane] if frames else None for lane in lanes]
+        if method_name == "reset":
+            self._restart(lanes, [kwargs.pop("seed", None)] * self.num_envs, **kwargs)
+            return [(self._latest[lane].copy(), self.reset_infos[lane]) for lane in lanes]
+        if method_name == "get_wrapper_attr":
+            return [self._attribute(lane, *args, **kwargs) for lane in lanes]
+        raise NotImplementedError(f"{method_name} cannot be called on one of the environments")
+
+    def _call_one(self, method_name: str, lane: int, *args: Any, **kwargs: Any) -> Any:
+        return self.env_method(method_name, *args, indices=lane, **kwargs)[0]
 
     def env_is_wrapped(
         self,
         wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """We do `Monitor`'s work, and `evaluate_policy` asks this before it trusts the infos."""
+        return [self._details and wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
-def _split(info: dict[str, Any]) -> list[dict[str, Any]]:
+def _split(info: Info) -> list[Info]:
     columns = [info[key].tolist() if info[key].ndim == 1 else info[key] for key in INFO_KEYS]
     return [dict(zip(INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -53,8 +53,8 @@ def train(
         seed: 0 by default. Training and the choice of checkpoint each draw other jobs from it.
         log: train on the jobs of this `Log` or file, not on drawn ones.
         split: the first fraction of the log's span that training may see; 0.7 by default.
-        resume: go on from the last checkpoint in `out`.
-        overwrite: replace the run in `out`.
+        resume: go on from the last checkpoint in `out`. A `log` must give the same jobs as before.
+        overwrite: replace the run in `out`, and no other file.
         tensorboard: also log to the folder `tensorboard` in `out`.
     """
     with outputs.declared(*run_folder.written(Path(out), resume)):
@@ -109,6 +109,8 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
 
 def make_sb3_env(num_envs: int, *, average_cost: bool = False, **arguments: Any) -> "VecEnv":
     """A Stable-Baselines3 `VecEnv` with action masks, over the compiled vector environment.
+
+    It acts as a `DummyVecEnv` of environments that each have a `Monitor`.
 
     Args:
         num_envs: how many copies.
