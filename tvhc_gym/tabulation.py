@@ -47,6 +47,7 @@ def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
         least = max(later / 1000 if later < math.inf else 0.0, 1 / limits.LARGEST)
         piece, end = _widest_piece(function, start, start + width, least)
         if math.isinf(_value(function, end)):
+            _check_overflow(function, end)
             break
         pieces.append(piece)
         start, width = end, min(max(8 * (end - start), 1e-9 * end), max(end, age_scale))
@@ -55,6 +56,20 @@ def tabulate(function: Callable[[float], float], age_scale: float) -> Curve:
     last = _value(function, start)
     slope = (last - _value(function, start / 2)) / (start / 2)
     return Curve.of([*pieces, Piece(start, (last, slope))])
+
+
+def _check_overflow(function: Callable[[float], float], age: float) -> None:
+    """A function may grow out of range at `age`, or overflow inside. It may not just jump there."""
+    try:
+        with np.errstate(over="raise"):
+            value = function(age)
+    except (OverflowError, FloatingPointError):
+        return
+    if abs(_value(function, math.nextafter(age, 0))) < limits.LARGEST / 1e10:
+        raise InputError(
+            f"the function jumps to {value:g} at age {age:g}, but must stay within "
+            f"±{limits.LARGEST:g}; use a large finite number, such as 1e12"
+        )
 
 
 def _widest_piece(

@@ -5,6 +5,7 @@ The names listed here are public and stable. Everything else may change.
 
 from tvhc_agents.bandit import Bandit
 from tvhc_agents.comparing import compare
+from tvhc_agents.evaluation.outside.trained import as_trained
 from tvhc_agents.learning.features import Features
 from tvhc_agents.learning.tools import AverageCost, make_sb3_env, train
 from tvhc_agents.optimum.solver import solve
@@ -18,6 +19,7 @@ __all__ = [
     "Bandit",
     "Features",
     "Results",
+    "as_trained",
     "compare",
     "index_agent",
     "load_results",

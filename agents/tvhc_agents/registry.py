@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_agents.evaluation.outside import OutsideAgent
+from tvhc_agents.evaluation.outside import parameters, sb3_zip
+from tvhc_agents.evaluation.outside.agent import OutsideAgent
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Agent
-from tvhc_agents.learning import run_folder, sb3_zip
+from tvhc_agents.learning import run_folder
 from tvhc_agents.optimum.solver import solve
 from tvhc_agents.rules import index_agent, indices, tuned, uniform
 from tvhc_gym import checks
@@ -77,8 +78,13 @@ def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
         options: `discount_rate` for whittle-discounted, `order` for priority, `slopes` for
             accumulated and `seed` for random.
     """
-    agent = _maker(name, options)(load_scenario(scenario))
-    return agent if hasattr(agent, "predict") else _Function(agent)
+    maker, scenario = _maker(name, options), load_scenario(scenario)
+    agent = maker(scenario)
+    return (
+        agent
+        if hasattr(agent, "predict")
+        else _Function(OutsideAgent(agent, len(scenario.classes)))
+    )
 
 
 def labelled(agents: Agents) -> dict[str, Any]:
@@ -170,17 +176,12 @@ def _built(agent: Any, scenario: Scenario) -> Any:
     """Tell by its parameters whether a callable makes an agent, is an index, or is the agent."""
     if not isinstance(agent, type) and (hasattr(agent, "predict") or not callable(agent)):
         return agent
-    try:
-        parameters = inspect.signature(agent).parameters.values()
-    except (TypeError, ValueError):
-        return agent
-    required = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    required = parameters.required(agent)
     if required == ["scenario"] or (isinstance(agent, type) and len(required) == 1):
         return agent(scenario)
     if isinstance(agent, type):
         return agent if required else agent()
-    is_index = len(required) == 2 and "action_masks" not in required
-    return index_agent(scenario, agent) if is_index else agent
+    return index_agent(scenario, agent) if parameters.is_index(agent) else agent
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
@@ -195,8 +196,9 @@ def _shipped(algo: str, scenario: Scenario) -> Policy:
 class _Function:
     """A function of one observation, with `predict`."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
+    def __init__(self, agent: OutsideAgent) -> None:
+        self._agent, self.observation = agent, agent.observation
 
     def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Any, None]:
-        return np.apply_along_axis(self._function, -1, observation), None
+        seen = np.asarray(observation)
+        return self._agent.actions(seen.reshape(-1, seen.shape[-1])).reshape(seen.shape[:-1]), None

@@ -33,6 +33,23 @@ def kernel(function: Function, around: Any = None, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
+def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel with its first `arguments` filled in, and their types looked up only once.
+
+    Later calls must give the types of the first, since nothing checks them.
+    """
+    entry: Any = None
+
+    def call(*others: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            types = tuple(map(numba.typeof, (*arguments, *others)))
+            entry = function.compile(types) if hasattr(function, "compile") else function
+        return entry(*arguments, *others)
+
+    return call
+
+
 def _needs_compiling(*arguments: object) -> None:
     raise InputError(
         "the simulator runs only as compiled code, but NUMBA_DISABLE_JIT is set; unset it"

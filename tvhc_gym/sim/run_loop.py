@@ -22,6 +22,9 @@ LOWEST_OCTAVE = -8
 BINS = 44 * BINS_PER_OCTAVE
 """Response times, in time units, are binned by the leading bits of the float: no logarithm."""
 
+OVER, ASKING, UNDER_WAY = range(3)
+
+_EVENTS_FOR_A_LANE = 1024
 _BIN_SHIFT = 52 - 6
 _FIRST_BIN = (1023 + LOWEST_OCTAVE) * BINS_PER_OCTAVE
 
@@ -67,7 +70,7 @@ def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
     cost = clock.period_cost / clock.cost_unit
     clock.squares += cost**2
     clock.cubes += cost**3
-    clock.period_cost = 0.0
+    clock.period_cost, clock.emptied = 0.0, True
     if next_arrival >= clock.horizon:
         # Time 0 was an arrival, so the run is whole cycles only if its last idle time counts.
         clock.duration = clock.origin + (next_arrival if next_arrival < math.inf else clock.now)
@@ -101,25 +104,32 @@ def loop_around(decide: Callable[..., tuple[int, float]], named_for: Any) -> Cal
 
 @kernel
 def run_to_choices(
-    sim: Sim, tally: Tally, actions: Ints, observations: Array, asking: Array, events: int
+    sim: Sim,
+    tally: Tally,
+    actions: Ints,
+    observations: Array,
+    asking: Array,
+    emptied: Array,
+    answered: bool,
 ) -> int:
-    """For agents that Python runs: act where asked, then run each lane to its next choice.
+    """For agents that Python runs: run each lane towards its next choice, and mark it `asking`.
 
-    `asking` marks the lanes that wait for an action. Returns how many lanes are not over.
+    If they are `answered`, the lanes that were asking first take their action.
     """
-    running = 0
+    status = OVER
     for lane in range(len(actions)):
         clock = clock_of(sim, lane)
-        for _ in range(events):
+        acting = answered and asking[lane]
+        asking[lane] &= not answered
+        for _ in range(0 if asking[lane] else _EVENTS_FOR_A_LANE):
             waiting, oldest, next_arrival = next_choice(sim, lane)
             if waiting == 0:
                 break
-            if waiting > 1 and not asking[lane]:
-                asking[lane] = True
+            if not acting and (waiting > 1 or not clock.skip_forced):
+                asking[lane], emptied[lane], clock.emptied = True, clock.emptied, False
                 observe(sim, lane, observations[lane])
                 break
-            chosen = dynamics.allowed(sim, lane, actions[lane], oldest)
-            asking[lane] = False
+            chosen, acting = dynamics.allowed(sim, lane, actions[lane], oldest), False
             serve_for(sim, tally, lane, chosen, waiting, next_arrival, clock.review_interval)
-        running += not clock.over
-    return running
+        status = max(status, OVER if clock.over else ASKING if asking[lane] else UNDER_WAY)
+    return status

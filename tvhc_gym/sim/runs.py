@@ -11,7 +11,7 @@ from tvhc_gym.sim import build, draws, run_loop
 from tvhc_gym.sim.build import System
 from tvhc_gym.sim.choosers import Chooser
 from tvhc_gym.sim.dynamics import begin, clock_of
-from tvhc_gym.sim.jit import kernel
+from tvhc_gym.sim.jit import bound, kernel
 from tvhc_gym.sim.layout import Sim, Tally
 from tvhc_gym.support.arrays import Floats, Ints
 
@@ -58,6 +58,8 @@ class Runs:
 
     A compiled policy takes one run, through `advance`. A policy in Python takes any number: while
     `ask` is true, it sets `actions` for the runs that are `asking`, from their `observations`.
+    `emptied` marks those whose system has emptied since they last asked. They ask only where there
+    is a choice, or at `every_step` of the environment.
     """
 
     def __init__(
@@ -70,6 +72,7 @@ class Runs:
         key: int = 0,
         numbers: range = range(1, 2),
         luck: int = 0,
+        every_step: bool = False,
     ) -> None:
         self._system, count, classes = system, len(numbers), len(system.classes)
         self._sim = sim = build.lanes(system, count, horizon, review_interval)
@@ -79,7 +82,11 @@ class Runs:
         self._seen = np.zeros(observations.length(observation, classes))
         self.observations = np.zeros((count, len(self._seen)), np.float32)
         self.actions, self.asking = np.zeros(count, np.int64), np.zeros(count, bool)
+        self.emptied = np.zeros(count, bool)
+        sim.clocks["skip_forced"] = not every_step
         _start(sim, luck)
+        self.key = int(sim.clocks["key"][0])
+        self._ask: Any = None
 
     def advance(self, chooser: Chooser, data: Any) -> bool:
         """Let a compiled policy serve for a moment. Returns whether the run goes on."""
@@ -89,8 +96,13 @@ class Runs:
 
     def ask(self) -> bool:
         """Act on `actions`, and take each run to its next choice. Returns whether any goes on."""
-        asked = (self.actions, self.observations, self.asking)
-        return run_loop.run_to_choices(self._sim, self._tally, *asked, 1024) > 0
+        if self._ask is None:
+            shared = (self.actions, self.observations, self.asking, self.emptied)
+            self._ask = bound(run_loop.run_to_choices, self._sim, self._tally, *shared)
+        status = self._ask(True)
+        while status == run_loop.UNDER_WAY:  # Python can be interrupted in between.
+            status = self._ask(False)
+        return bool(status == run_loop.ASKING)
 
     @property
     def progress(self) -> float:

@@ -1,6 +1,6 @@
 """Run an agent through replications, and keep each one's totals."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -8,22 +8,19 @@ from typing import Any
 import numpy as np
 
 from tvhc_agents.evaluation import workers
-from tvhc_agents.evaluation.outside import OutsideAgent
+from tvhc_agents.evaluation.outside.agent import OutsideAgent
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym import checks, limits, scales
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Runs, System, Totals
-from tvhc_gym.support import progress, seeds
+from tvhc_gym.support import generators, progress, seeds
 
 Agent = Policy | OutsideAgent
+Report = Callable[[float], None]
 
 REPLICATIONS = 32
 REPLICATION_JOBS = 200_000
-
-_OUTSIDE_TASK = "Running an agent in Python"
-_LANES = 256
-"""Replications that an outside agent is asked about at once."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +48,11 @@ class Run:
         review_interval = scales.checked_review_interval(scenario, review_interval)
         return cls(scenario, horizon, review_interval, seeds.derive(checks.seed(seed), purpose))
 
+    @property
+    def jobs(self) -> float:
+        """About how many each replication serves."""
+        return self.horizon * self.scenario.arrival_rate
+
     def check_length(self, replications: int, agents: Iterable[Agent] = ()) -> None:
         """Refuse a run that would never end in practice."""
         stepping = not all(isinstance(agent, IndexPolicy) for agent in agents)
@@ -72,23 +74,37 @@ def simulate(
     )
     compiled = workers.run_all(_replicate, tasks)
 
-    def reported(outcomes: Iterable[Totals], done: int) -> Iterator[Totals]:
-        for count, outcome in enumerate(outcomes, 1):
-            if task:
-                progress.report(task, (done + count / len(replications)) / len(cells))
-            yield outcome
+    def report(cell: int, replications_done: float) -> None:
+        if task:
+            progress.report(task, (cell + replications_done / len(replications)) / len(cells))
 
-    for done, (agent, run) in enumerate(cells):
+    def outcomes(cell: int, agent: Agent, run: Run) -> Iterator[Totals]:
         if isinstance(agent, Policy):
-            yield Totals.join(reported(islice(compiled, len(replications)), done))
-        else:
-            batches = (replications[n : n + _LANES] for n in range(0, len(replications), _LANES))
-            yield Totals.join(_replicate(agent, run, batch) for batch in batches)
+            for count, outcome in enumerate(islice(compiled, len(replications)), 1):
+                report(cell, count)
+                yield outcome
+            return
+        for first in range(0, len(replications), lanes := agent.lanes):
+            numbers = replications[first : first + lanes]
+
+            def within(part: float, first: int = first, count: int = len(numbers)) -> None:
+                report(cell, first + count * min(part, 0.99))
+
+            yield _replicate(agent, run, numbers, within)
+
+    for cell, (agent, run) in enumerate(cells):
+        yield Totals.join(outcomes(cell, agent, run))
     if task:
         progress.report(task, 1)
 
 
-def drive(agent: Agent, system: System, review_interval: float, **which: Any) -> Runs:
+def drive(
+    agent: Agent,
+    system: System,
+    review_interval: float,
+    report: Report = lambda _: None,
+    **which: Any,
+) -> Runs:
     """Let the agent serve to their end the `Runs` that `which` names: by default a whole log."""
     if isinstance(agent, Policy):
         runs = Runs(system, review_interval, agent.observation, luck=agent.seed, **which)
@@ -96,16 +112,13 @@ def drive(agent: Agent, system: System, review_interval: float, **which: Any) ->
         while runs.advance(agent.chooser, data):
             workers.stop_if_abandoned()
         return runs
-    runs, rounds = Runs(system, review_interval, agent.observation, **which), 0
-    while runs.ask():
-        if runs.asking.any():
-            runs.actions[runs.asking] = agent.actions(runs.observations[runs.asking])
-        if (rounds := rounds + 1) % 256 == 0 and runs.progress:
-            progress.report(_OUTSIDE_TASK, min(runs.progress, 0.99))
-    progress.report(_OUTSIDE_TASK, 1)
+    runs = Runs(system, review_interval, agent.observation, every_step=agent.every_step, **which)
+    with generators.seeded(runs.key):
+        for _ in agent.serve(runs):
+            report(runs.progress)
     return runs
 
 
-def _replicate(agent: Agent, run: Run, numbers: range) -> Totals:
+def _replicate(agent: Agent, run: Run, numbers: range, report: Report = lambda _: None) -> Totals:
     which = {"horizon": run.horizon, "key": run.key, "numbers": numbers}
-    return drive(agent, System.of(run.scenario), run.review_interval, **which).totals()
+    return drive(agent, System.of(run.scenario), run.review_interval, report, **which).totals()

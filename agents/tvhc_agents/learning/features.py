@@ -53,6 +53,8 @@ class Features:
         whittle: add each class's Whittle index.
     """
 
+    batched = True
+
     def __init__(
         self, scenario: ScenarioLike, observation: str = "ages", *, whittle: bool = False
     ) -> None:

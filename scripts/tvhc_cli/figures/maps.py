@@ -14,8 +14,7 @@ from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.rules import indices
 from tvhc_cli.figures import curves
-from tvhc_gym import Scenario
-from tvhc_gym.observations import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, ROWS, SERVICE_HAD
+from tvhc_gym import Scenario, observations
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Bools, Floats
 
@@ -90,16 +89,10 @@ def _draw_map(axes: Axes, scenario: Scenario, agent: Agent, pair: Pair, reach: f
 
 
 def _serves_second(scenario: Scenario, agent: Agent, pair: Pair, ages: Floats) -> Bools:
-    seen = np.full((len(ages), len(ages), ROWS["queues"], len(scenario.classes)), EMPTY, np.float32)
-    seen[:, :, [QUEUE_LENGTH, SERVICE_HAD]] = 0
-    for number, oldest in zip(pair, np.meshgrid(ages, ages), strict=True):
-        # A typical queue: the expected number of jobs, evenly spaced in age.
-        length = 1 + np.round(oldest * scenario.classes[number].arrival_rate)
-        seen[:, :, 0, number], seen[:, :, QUEUE_LENGTH, number] = oldest, length
-        for place in range(1, NEXT_JOBS + 1):
-            age = np.where(place < length, oldest * (1 - place / length), EMPTY)
-            seen[:, :, NEXT_AGE + place - 1, number] = age
-    batch = seen[:, :, : ROWS[agent.observation]].reshape(len(ages) ** 2, -1)
+    oldest = np.full((len(ages) ** 2, len(scenario.classes)), observations.EMPTY)
+    oldest[:, pair] = np.stack(np.meshgrid(ages, ages), axis=-1).reshape(-1, 2)
+    rates = np.array([job_class.arrival_rate for job_class in scenario.classes])
+    batch = observations.typical(agent.observation, oldest, rates)
     actions = agent.predict(batch)[0] if isinstance(agent, Policy) else agent.actions(batch)
     oldest_class = batch[:, : len(scenario.classes)].argmax(axis=1)
     served: Bools = np.where(np.isin(actions, pair), actions, oldest_class) == pair[1]

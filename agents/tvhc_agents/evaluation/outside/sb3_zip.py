@@ -11,6 +11,7 @@ from tvhc_gym.support.extras import require
 
 _BY_POLICY = {
     "sb3_contrib.common.maskable": ("sb3_contrib", "MaskablePPO"),
+    "sb3_contrib.common.recurrent": ("sb3_contrib", "RecurrentPPO"),
     "sb3_contrib.qrdqn": ("sb3_contrib", "QRDQN"),
 }
 
@@ -23,8 +24,6 @@ def load(path: Path) -> Any:
         policy = str(data["policy_class"]["__module__"])
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
         raise InputError(f"{path}: not a run folder, nor a Stable-Baselines3 zip file") from None
-    if "recurrent" in policy:
-        raise InputError(f"{path}: evaluation takes only agents without memory")
     algorithm = "DQN" if "exploration_rate" in data else "PPO" if "clip_range" in data else "A2C"
     special = (found for start, found in _BY_POLICY.items() if policy.startswith(start))
     package, algorithm = next(special, ("stable_baselines3", algorithm))

@@ -1,0 +1,97 @@
+"""A user's agent together with the way in which it was trained."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvhc_agents.evaluation.outside import sb3_wrappers, sb3_zip
+from tvhc_agents.evaluation.outside.calling import Call
+from tvhc_agents.evaluation.outside.preprocessing import stage_of
+from tvhc_gym import checks, observations
+from tvhc_gym.checks import InputError
+
+
+def as_trained(
+    agent: Any,
+    preprocess: Any = None,
+    *,
+    observation: str | None = None,
+    deterministic: bool = True,
+    skip_forced_steps: bool | None = None,
+    average_cost: bool | None = None,
+) -> Any:
+    """An agent that `compare` and `replay` score with its preprocessing and its memory.
+
+    What is not given is read from a Stable-Baselines3 model's environment, if it still has one.
+
+    Args:
+        agent: a Stable-Baselines3 model or its zip file, anything else with `predict`, or a
+            function of the observation. One with memory takes `state` and `episode_start`, and
+            returns `(action, state)`, as Stable-Baselines3's models do.
+        preprocess: what lay between the environment and the agent, or a list in that order: a
+            function of one observation such as `Features`, a `VecNormalize` or the file that it
+            was saved to, or the number of frames of a `VecFrameStack`.
+        observation: the kind that the environment gave, if not `"ages"`.
+        deterministic: false scores the policy that samples its actions.
+        skip_forced_steps: true if an agent with memory was trained with that argument.
+        average_cost: true if its episodes, and so its memory, ended when the system emptied.
+    """
+    model = sb3_zip.load(Path(agent)) if isinstance(agent, str | os.PathLike) else agent
+    owner = getattr(model, "__self__", model)
+    is_model = sb3_wrappers.is_model(owner)
+    seen = sb3_wrappers.seen_in(owner, preprocess is None) if is_model else sb3_wrappers.Training()
+    if preprocess is not None:
+        listed = preprocess if isinstance(preprocess, list | tuple) else [preprocess]
+        seen.stages = [stage_of(entry) for entry in listed]
+    if observation is not None:
+        seen.observation = checks.one_of("observation", observation, observations.ROWS)
+    if skip_forced_steps is not None:
+        seen.skip_forced_steps = checks.flag("skip_forced_steps", skip_forced_steps)
+    if average_cost is not None:
+        seen.average_cost = checks.flag("average_cost", average_cost)
+    call = Call(model, checks.flag("deterministic", deterministic))
+    return Trained(owner, call, seen, batched=is_model or getattr(owner, "batched", False) is True)
+
+
+class Trained:
+    """What `as_trained` returns. Its `state` holds the memories of its stages and of the agent."""
+
+    def __init__(self, agent: Any, call: Call, seen: sb3_wrappers.Training, batched: bool) -> None:
+        self._call, self._stages, self.batched = call, seen.stages, batched
+        self.skip_forced_steps, self.average_cost = seen.skip_forced_steps, seen.average_cost
+        self.observation = seen.observation or getattr(agent, "observation", None)
+        self._shape = getattr(getattr(agent, "observation_space", None), "shape", None)
+        self.__name__ = getattr(agent, "__name__", type(agent).__name__)
+        # After preprocessing, the agent's space says nothing about the environment's.
+        shown = ["description", "action_space", "allow_idling", "reset"]
+        for name in shown + ["observation_space"] * (not seen.stages):
+            if hasattr(agent, name):
+                setattr(self, name, getattr(agent, name))
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        """As in Stable-Baselines3, but `as_trained` has settled whether it is `deterministic`."""
+        batch, alone = np.atleast_2d(observation), np.ndim(observation) == 1
+        if action_masks is None and self._call.takes_masks:
+            raise InputError("this agent needs action_masks")
+        starts = np.full(len(batch), state is None if episode_start is None else episode_start)
+        *memories, inner = state or [None] * (len(self._stages) + 1)
+        for number, stage in enumerate(self._stages):
+            batch, memories[number] = stage(batch, memories[number], starts)
+        if self._stages and self._shape not in (None, batch.shape[1:]):
+            raise InputError(
+                f"the agent takes observations of shape {self._shape}, but its preprocessing "
+                f"gives {batch.shape[1:]}; check the scenario, `preprocess` and `observation`"
+            )
+        actions, inner = self._call(batch[0] if alone else batch, action_masks, inner, starts)
+        kept = (*memories, inner)
+        return actions, kept if any(memory is not None for memory in kept) else None
