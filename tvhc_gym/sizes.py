@@ -82,3 +82,17 @@ def moment(size: Size, order: int) -> float:
         shares = (short_share(cv), 1 - short_share(cv))
         return math.factorial(order) * sum(share / (2 * share) ** order for share in shares)
     return math.prod(1 + n * cv**2 for n in range(order))
+
+
+def growth(size: Size, theta: float) -> float:
+    """E[exp(θS)] − 1 for sizes S of mean 1 and θ > 0. It may be infinite."""
+    cv = _FIXED_CV.get(size.kind, size.cv or 0.0)
+    if size.kind == "hyperexponential":
+        shares = (short_share(cv), 1 - short_share(cv))
+        return sum(share * growth(Size(), theta / (2 * share)) for share in shares)
+    if size.kind == "lognormal" or theta * cv**2 >= 1:
+        return math.inf
+    values = np.asarray(size.values or [1.0])
+    exponents = -np.log1p(-theta * cv**2) / cv**2 if cv else theta * values / values.mean()
+    with np.errstate(over="ignore"):
+        return float(np.mean(np.expm1(exponents)))

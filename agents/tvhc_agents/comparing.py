@@ -1,5 +1,6 @@
 """Compare agents with the Whittle rule, on the same simulated jobs."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,7 +11,8 @@ from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.evaluation.workers import Workers, using
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
-from tvhc_gym import checks, limits
+from tvhc_gym import checks, limits, tails
+from tvhc_gym.checks import InputError
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
 from tvhc_gym.sim import Totals
 
@@ -43,7 +45,8 @@ def compare(
         replications: independent runs, each to the end of a busy period.
         seed: fixes the jobs, which are the same for every agent.
         review_interval: for agents that decide at steps. Index rules run in continuous time.
-        precision: add replications until every interval is within this fraction.
+        precision: add replications, for all the agents, until every interval is within this
+            fraction.
         budget: the most jobs that `precision` may use for each agent and load.
         workers: a number of threads, by default all cores, or a `concurrent.futures.Executor`.
     """
@@ -59,11 +62,17 @@ def compare(
         precision = checks.positive("precision", precision, high=0.5)
     chosen = registry.labelled(agents)
     chosen = chosen if "whittle" in chosen else {"whittle": "whittle"} | chosen
-    for run in runs:
-        run.check_length(replications)
+    firsts = [
+        _first_round(run, replications, budget, horizon is None)
+        if precision
+        else (run, replications)
+        for run in runs
+    ]
+    for run, count in firsts:
+        run.check_length(count)
     with using(workers):
         rows = [
-            row for run in runs for row in score(run, chosen, replications, precision, budget)[0]
+            row for run, count in firsts for row in score(run, chosen, count, precision, budget)[0]
         ]
     settings = {
         "agents": list(chosen),
@@ -82,6 +91,22 @@ def compare(
         settings=settings,
         scenarios=[to_table(each) for each in scenarios],
     )
+
+
+def _first_round(run: Run, replications: int, budget: float, may_shorten: bool) -> tuple[Run, int]:
+    """The run and the replications, cut down to the budget if they would pass it."""
+    affordable = budget / run.jobs
+    if affordable >= replications:
+        return run, replications
+    if may_shorten:
+        run = dataclasses.replace(run, horizon=run.horizon * affordable / replications)
+        affordable = budget / run.jobs * (1 + 1e-9)
+    if affordable < 2:
+        raise InputError(
+            f"a budget of {budget:g} jobs does not cover two replications of {run.jobs:.3g}; "
+            "raise the budget or shorten the horizon"
+        )
+    return run, min(int(affordable), replications)
 
 
 def score(
@@ -103,7 +128,7 @@ def score(
         known = controls.from_outcome(run.scenario, outcomes[-1]) if precision else None
         by_label = dict(zip(agents, outcomes, strict=False))
         rows = scoring.rows(run, agents, by_label, known)
-        if precision is None:
+        if precision is None or tails.why_infinite(run.scenario):
             return rows, by_label
         excess = [_excess(row, precision) for row in rows]
         affordable = min(int(budget * replications / rows[0].jobs), limits.REPLICATIONS)
@@ -124,5 +149,6 @@ def _excess(row: Row, precision: float) -> float:
     """How many times too wide the row's widest interval is. A doubted one always is."""
     if row.ci95 is None or not row.cost:
         return 1.0 if row.ci95 == 0 and row.jobs > 1e7 else 2.0
-    gap = (row.vs_whittle_ci95 or 0) / max(row.vs_whittle or 0, 1)
+    gaps = ((row.vs_whittle, row.vs_whittle_ci95), (row.vs_optimal, row.vs_optimal_ci95))
+    gap = max((ci95 or 0) / max(value or 0, 1) for value, ci95 in gaps)
     return max(row.ci95 / row.cost / precision, gap / precision, 1.4 if row.warning else 0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from tvhc_gym import tails
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Totals
@@ -72,6 +73,13 @@ def length(scenario: Scenario, outcome: Totals) -> float:
 def doubt(scenario: Scenario, outcome: Totals) -> str | None:
     """Why the interval of this outcome's cost cannot be trusted, if it cannot."""
     squares, cubes = outcome.squares.sum(), outcome.cubes.sum()
+    if infinite := tails.why_infinite(scenario):
+        return f"{infinite}; this number only reflects the length of the run"
+    if name := _outrunning(scenario, outcome):
+        return (
+            f"the mean cost or its variance may be infinite: the cost of {name!r} grows at least "
+            "half as fast as the chance of a long response time falls"
+        )
     if len(outcome.duration) < 2:
         return "one replication gives no interval"
     if (found := length(scenario, outcome)) < LEAST_LENGTH:
@@ -81,4 +89,18 @@ def doubt(scenario: Scenario, outcome: Totals) -> str | None:
         return "the run may be too short to trust its interval: no job cost anything"
     if not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:
         return "the run is too short to trust its interval: a few busy periods dominate its spread"
+    return None
+
+
+def _outrunning(scenario: Scenario, outcome: Totals) -> str | None:
+    """A class whose exponential cost has no variance, if its tail falls on as it was seen to.
+
+    A run never shows this in its costs, since the jobs that would dominate are too rare to occur.
+    """
+    if not any(job_class.cost.final_growth for job_class in scenario.classes):
+        return None
+    widths = percentiles(outcome, 99.99) - percentiles(outcome, 99)
+    for job_class, width in zip(scenario.classes, widths, strict=True):
+        if 2 * job_class.cost.final_growth * width >= math.log(100):
+            return job_class.name
     return None

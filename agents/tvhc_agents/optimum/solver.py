@@ -15,6 +15,7 @@ from tvhc_agents.optimum.equations import ADVICE, TOLERANCE, Problem
 from tvhc_agents.optimum.grid import Axis
 from tvhc_agents.optimum.policy import OptimalPolicy
 from tvhc_agents.rules import indices
+from tvhc_gym import tails
 from tvhc_gym.checks import InputError
 from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
 from tvhc_gym.scenario import Scenario, check_papers_model
@@ -71,6 +72,8 @@ def solve(scenario: ScenarioLike, load: float | None = None) -> Solution:
 def check_solvable(scenario: Scenario) -> None:
     """Refuse at once what the solver cannot do."""
     check_papers_model(scenario, "the solver", ADVICE)
+    if infinite := tails.why_infinite(scenario):
+        raise InputError(f"{infinite}, so there is no optimum; lower the growth or the load")
     if len(scenario.classes) not in POINTS:
         raise InputError(
             f"the solver takes at most {max(POINTS)} classes, and {scenario.name} has "
