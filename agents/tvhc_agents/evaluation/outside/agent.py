@@ -1,51 +1,11 @@
-<<<<<<< Updated upstream
-"""Agents that only Python can run: anything with `predict`, or a function of the observation."""
-
-import inspect
-=======
 """Let a user's agent serve in long runs: with its memory, and in batches only if that is safe."""
 
 import operator
 from collections.abc import Iterator
->>>>>>> Stashed changes
 from typing import Any
 
 import numpy as np
 
-<<<<<<< Updated upstream
-from tvhc_gym import checks
-from tvhc_gym.checks import InputError
-from tvhc_gym.observations import EMPTY, ROWS
-from tvhc_gym.support.arrays import Array, Floats32, Ints
-
-
-class OutsideAgent:
-    """Asks a user's agent for actions, in batches if it takes them."""
-
-    def __init__(self, agent: Any, classes: int) -> None:
-        self._act = getattr(agent, "predict", agent)
-        if isinstance(agent, type) or not callable(self._act):
-            raise InputError(
-                f"an agent is an object with `predict` or a function of the observation, "
-                f"not {agent!r}"
-            )
-        self._classes = classes
-        self.description = str(getattr(agent, "description", ""))
-        self.observation = _observation_kind(agent, classes)
-        try:
-            accepted = set(inspect.signature(self._act).parameters)
-        except (TypeError, ValueError):
-            accepted = set()
-        self._options = {"deterministic": True} if "deterministic" in accepted else {}
-        self._masked = "action_masks" in accepted
-        self._batches = hasattr(agent, "predict") and self._takes_batches()
-
-    def actions(self, observations: Floats32) -> Ints:
-        """The agent's action for each row."""
-        answers = self._ask(observations) if self._batches else list(map(self._ask, observations))
-        try:
-            actions: Array = np.asarray(answers).reshape(len(observations))
-=======
 from tvhc_agents.evaluation.outside import parameters, sb3_wrappers
 from tvhc_agents.evaluation.outside.calling import Call
 from tvhc_agents.evaluation.outside.trained import as_trained
@@ -155,7 +115,6 @@ class OutsideAgent:
     def _actions(self, answers: Any, count: int) -> Ints:
         try:
             actions: Array = np.asarray(answers).reshape(count)
->>>>>>> Stashed changes
         except ValueError:
             raise InputError(f"the agent must return one action, not {answers[0]!r}") from None
         if (
@@ -168,21 +127,6 @@ class OutsideAgent:
             )
         return actions.astype(np.int64)
 
-<<<<<<< Updated upstream
-    def _ask(self, seen: Floats32) -> Any:
-        masks = {"action_masks": seen[..., : self._classes] >= 0} if self._masked else {}
-        answer = self._act(seen, **self._options, **masks)
-        return answer[0] if isinstance(answer, tuple) else answer
-
-    def _takes_batches(self) -> bool:
-        """Whether it gives a batch the answers that it gives each row alone."""
-        ages = np.random.default_rng(0).exponential(size=(self._classes + 17, self._classes))
-        probe = np.full((len(ages), ROWS[self.observation] * self._classes), EMPTY, np.float32)
-        probe[:, : self._classes] = ages
-        probe[:, self._classes : 3 * self._classes] = 1
-        try:
-            return np.array_equal(self._ask(probe), [self._ask(row) for row in probe])
-=======
     def _probe(self) -> Floats32:
         """Queues of one job each, at ages of every magnitude, in which one class may be empty."""
         rng, count = np.random.default_rng(0), self._classes + 61
@@ -197,26 +141,10 @@ class OutsideAgent:
         try:
             with np.errstate(all="ignore"):
                 return np.array_equal(self._ask(probe.copy())[0], self._singly(probe))
->>>>>>> Stashed changes
         except Exception:  # Whatever a batch breaks, single observations may still work.
             return False
 
 
-<<<<<<< Updated upstream
-def _observation_kind(agent: Any, classes: int) -> str:
-    """From the agent's `observation` attribute or, as for Stable-Baselines3, from its space."""
-    if isinstance(kind := getattr(agent, "observation", None), str):
-        return checks.one_of("observation", kind, ROWS)
-    shape = getattr(getattr(agent, "observation_space", None), "shape", (classes,))
-    actions = getattr(getattr(agent, "action_space", None), "n", classes)
-    kinds = {(rows * classes,): kind for kind, rows in ROWS.items()}
-    if shape not in kinds or actions != classes:
-        raise InputError(
-            f"the agent has {actions} actions and observations of shape {shape}, which do not fit "
-            f"this scenario's {classes} classes"
-        )
-    return kinds[shape]
-=======
 def _observation_kind(agent: Any, classes: int, actions_only: bool = False) -> str:
     """From the agent's `observation` attribute or, as for Stable-Baselines3, from its space."""
     shape: Any = getattr(getattr(agent, "observation_space", None), "shape", None)
@@ -232,4 +160,3 @@ def _observation_kind(agent: Any, classes: int, actions_only: bool = False) -> s
     return (
         checks.one_of("observation", kind, observations.ROWS) if named else kinds.get(shape, "ages")
     )
->>>>>>> Stashed changes
