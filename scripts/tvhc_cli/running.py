@@ -1,7 +1,8 @@
 """Where a sweep runs, and where its finished cells wait if it is interrupted."""
 
+import logging
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, Executor
+from concurrent.futures import CancelledError, Executor, InvalidStateError
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -47,6 +48,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    logging.getLogger("tornado.application").addFilter(_is_news)
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
@@ -55,7 +57,7 @@ def _cluster(address: str) -> Iterator[Executor]:
             raise InputError(f"the scheduler at {address} has no workers") from None
         except (ImportError, AttributeError):
             theirs = {"none"}
-        # Each task checks this too, but a worker with much other code could not even read one.
+        # Each task checks this too, but a worker may get its first one only late in the run.
         if theirs - {code_fingerprint()}:
             raise InputError(f"a worker of {address} runs other code; {remote.SAME_CODE}")
         try:
@@ -65,3 +67,9 @@ def _cluster(address: str) -> Iterator[Executor]:
                 f"lost the cluster at {address} ({type(error).__name__}); finished cells are kept, "
                 "so run the same command again"
             ) from None
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs a traceback for each task that we cancel, which would bury our own message."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, CancelledError | InvalidStateError)

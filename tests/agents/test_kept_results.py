@@ -78,9 +78,8 @@ def test_every_task_checks_its_workers_code(monkeypatch):
         compare("polynomial", ["fcfs"], workers=executor, **SHORT)
 
 
-def test_losing_the_last_worker_is_said_and_ends_the_wait(monkeypatch):
-    monkeypatch.setattr(remote, "PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(remote, "_POLL_SECONDS", 0.05)
+@pytest.fixture
+def cluster():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
     with (
         LocalCluster(n_workers=1, protocol="tcp", **local) as cluster,
@@ -88,9 +87,19 @@ def test_losing_the_last_worker_is_said_and_ends_the_wait(monkeypatch):
         workers.using(client.get_executor()),
     ):
         assert list(workers.run_all(abs, [(-1,)])) == [1]
-        cluster.sync(cluster.workers[0].close)
-        with (
-            pytest.warns(UserWarning, match="no workers left"),
-            pytest.raises(InputError, match="start some"),
-        ):
-            compare("polynomial", ["fcfs"], **SHORT)
+        yield cluster
+
+
+def test_a_dask_worker_that_changes_its_code_is_refused(cluster, monkeypatch):
+    # The caller has bound this name already, and the worker looks it up for each task.
+    monkeypatch.setattr(fingerprint, "code_fingerprint", lambda: "another simulator")
+    with pytest.raises(InputError, match="runs other code"):
+        compare("polynomial", ["fcfs"], **SHORT)
+
+
+def test_losing_the_last_worker_is_said_and_ends_the_wait(cluster, monkeypatch):
+    monkeypatch.setattr(remote, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(remote, "_POLL_SECONDS", 0.05)
+    cluster.sync(cluster.workers[0].close)
+    with pytest.warns(UserWarning, match="no workers"), pytest.raises(InputError, match="start"):
+        compare("polynomial", ["fcfs"], **SHORT)

@@ -1,7 +1,6 @@
 """Tasks on a user's executor, whose workers may run other code than ours, or die."""
 
 import pickle
-import socket
 import time
 import warnings
 from collections.abc import Callable
@@ -21,15 +20,32 @@ SAME_CODE = "install the same tvhc-gym on every machine, and restart the workers
 _POLL_SECONDS = 1.0
 
 
-def submit(executor: Executor, function: Callable[..., Result], *task: Any) -> Future[Result]:
-    """Each task brings its own check, since workers may join at any time."""
-    return executor.submit(_checked, code_fingerprint(), function, *task)
+def submit(executor: Executor, function: Callable[..., Result], *task: Any) -> Future[Any]:
+    """A future for `result`. Each task brings its own check, as workers may join at any time."""
+
+    # Dask sends an inner function whole, and the task stays packed until the check has passed. So
+    # this works on a worker of any release, or none, which might crash on unpacking our classes.
+    def unpack_checked(wanted: str, packed: bytes) -> Any:
+        try:
+            from tvhc_agents.evaluation import fingerprint
+        except ImportError:
+            return None
+        if fingerprint.code_fingerprint() != wanted:
+            return None
+        unpacked, arguments = pickle.loads(packed)
+        return (unpacked(*arguments),)
+
+    if _dask_client(executor) is None:
+        return executor.submit(_checked, code_fingerprint(), function, *task)
+    import cloudpickle  # It comes with Dask.
+
+    return executor.submit(unpack_checked, code_fingerprint(), cloudpickle.dumps((function, task)))
 
 
-def result(executor: Executor, future: Future[Result]) -> Result:
+def result(executor: Executor, future: Future[Any]) -> Any:
     """Wait for a task, but not for ever on a Dask cluster that has lost all its workers."""
-    client, deserted_since = getattr(executor, "_client", None), None
-    while hasattr(client, "nthreads") and not future.done():
+    client, deserted_since = _dask_client(executor), None
+    while client is not None and not future.done():
         if wait([future], _POLL_SECONDS).done or _has_workers(client):
             deserted_since = None
         elif deserted_since is None:
@@ -40,21 +56,18 @@ def result(executor: Executor, future: Future[Result]) -> Result:
                 f"the cluster has had no workers for {PATIENCE_SECONDS:g} seconds; start some, and "
                 "run the same command again"
             )
-    try:
-        return future.result()
-    except (ImportError, AttributeError, pickle.UnpicklingError) as error:
-        # Other code may fail to read the task, and then never reaches the check.
-        if "tvhc_" not in str(error):
-            raise
-        raise InputError(f"a worker cannot load our code ({error}); {SAME_CODE}") from error
+    if (answer := future.result()) is None:
+        raise InputError(f"a worker runs other code than this process; {SAME_CODE}")
+    return answer[0]
 
 
-def _checked(wanted: str, function: Callable[..., Result], *task: Any) -> Result:
-    if code_fingerprint() != wanted:
-        raise InputError(
-            f"a worker on {socket.gethostname()} runs other code than this process; {SAME_CODE}"
-        )
-    return function(*task)
+def _checked(wanted: str, function: Callable[..., Result], *task: Any) -> tuple[Result] | None:
+    return (function(*task),) if code_fingerprint() == wanted else None
+
+
+def _dask_client(executor: Executor) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
 
 
 def _has_workers(client: Any) -> bool:
