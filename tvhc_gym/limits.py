@@ -10,6 +10,12 @@ SIZE_CV = 100.0
 SCENARIO_BYTES = 16 * 2**20
 LOG_ROWS = 200_000_000
 LOG_NUMBER = 1e30
+LOG_BYTES = 64 * 2**30
+LOG_LINE_BYTES = 32 * 2**20
+WORKBOOK_BYTES = 2 * 2**30
+LOG_EXPANSION = 200
+"""Unpacked size over packed, once that is more than the longest line. Real logs reach 5 to 50."""
+
 BACKLOG = 1_000_000
 EPISODE_STEPS = 1e10
 RUN_STEPS = 1e13

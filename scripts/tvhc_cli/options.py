@@ -3,7 +3,8 @@
 import csv
 import functools
 import inspect
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,10 @@ from typer import Argument, Option
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
 LogFile = Annotated[Path, Argument(metavar="LOG.csv", help="One row for each job.", readable=False)]
+LogFiles = Annotated[
+    list[Path],
+    Argument(metavar="LOG...", help="One or more files with a row for each job.", readable=False),
+]
 Load = Annotated[float | None, Option(help="Rescale the arrival rates to this load.")]
 Seed = Annotated[int, Option(help="Fixes the jobs.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
@@ -31,18 +36,30 @@ ReviewInterval = Annotated[
 DEFAULT_AGENTS = "whittle,aalto,gcmu,fcfs,priority,accumulated"
 
 _LOG_OPTIONS = {
-    "time_column": "[default: arrival_time]",
-    "class_column": "[default: class]",
+    "time_column": "Or two to join, as in date+time. [default: arrival_time]",
+    "class_column": "[default: class, or else the log is one class]",
     "size_column": "[default: size]",
+    "start_column": "When service began.",
+    "end_column": "When the job left. With a start or a wait, it replaces the size.",
+    "wait_column": "The time waited until service or abandonment.",
+    "abandoned": "The rows that left unserved. Can be repeated.",
+    "skip": "Leave out these rows. Can be repeated.",
+    "only": "Keep only these rows. Can be repeated.",
+    "skip_bad_rows": "Leave out the rows that cannot be read.",
+    "sheet": "The workbook's sheet, if several could be the log. Can be repeated.",
+    "time_format": "A strptime pattern such as '%y%m%d %H:%M:%S', or hh:mm or mm:ss.",
+    "size_format": "mm:ss or hh:mm, for durations with two parts.",
     "unit": "The scenario's unit of time: ns, us, ms, s, min, h or d. [default: s]",
     "time_unit": "The unit of times that are plain numbers, if not --unit.",
-    "size_unit": "The unit of sizes that are plain numbers, if not --unit.",
+    "size_unit": "The unit of sizes, waits and patience that are plain numbers, if not --unit.",
     "date_order": "dmy, mdy or ymd, if the dates leave it open.",
-    "timezone": "Of timestamps that have none, such as Europe/Paris.",
+    "timezone": "The local one, such as Europe/Paris.",
     "decimal": "'.' or ',', if the numbers leave it open.",
     "delimiter": "One character, or 'tab'. [default: detected]",
     "encoding": "Such as cp1251. [default: detected]",
 }
+_RULE = "COLUMN=VALUE,…"
+_REPEATABLE = {"abandoned": _RULE, "skip": _RULE, "only": _RULE, "sheet": "NAME"}
 
 
 def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
@@ -50,7 +67,8 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
-        given = {name: value for name in _LOG_OPTIONS if (value := arguments.pop(name)) is not None}
+        values = {name: arguments.pop(name) for name in _LOG_OPTIONS}
+        given = {name: value for name, value in values.items() if value not in (None, False, [])}
         command(**arguments, log_options=given)
 
     flags = [
@@ -58,7 +76,7 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, Option(help=text)],
+            annotation=_log_flag(name, text),
         )
         for name, text in _LOG_OPTIONS.items()
     ]
@@ -66,6 +84,27 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
     with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
     with_flags.__annotations__ = {p.name: p.annotation for p in (*own, *flags)}
     return with_flags
+
+
+def _log_flag(name: str, text: str) -> object:
+    described: dict[str, Any] = {"help": text, "rich_help_panel": "Reading the log"}
+    if name == "skip_bad_rows":
+        return Annotated[bool | None, Option(flag(name), **described)]
+    if name in _REPEATABLE:
+        return Annotated[list[str] | None, Option(metavar=_REPEATABLE[name], **described)]
+    return Annotated[str | None, Option(**described)]
+
+
+def as_typed(log_options: Mapping[str, str | bool | list[str]]) -> str:
+    """The flags that give these options."""
+    words = []
+    for name, value in log_options.items():
+        if isinstance(value, bool):
+            words += [flag(name)] * value
+        else:
+            for entry in [value] if isinstance(value, str) else value:
+                words += [flag(name), entry]
+    return shlex.join(words)
 
 
 def flag(name: str) -> str:

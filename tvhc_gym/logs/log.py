@@ -14,6 +14,9 @@ from tvhc_gym.support.arrays import Array, Bools, Floats
 from tvhc_gym.support.files import PathLike
 
 FEW_JOBS = 100
+ONE_CLASS = "all"
+"""The class of a log that has no column for one."""
+
 _UNLIKE = 10
 
 # The fields with an entry for each job: NumPy's codes for what each may hold, and that in words.
@@ -154,6 +157,8 @@ class Log:
         """Each job's class number in `scenario`, matched by name."""
         self.check()
         numbers = {fold(name): number for number, name in enumerate(scenario.class_names)}
+        if len(numbers) == 1 and self.class_names == (ONE_CLASS,):
+            numbers = {ONE_CLASS: 0}
         found = np.array([numbers.get(fold(name), -1) for name in self.class_names], np.int32)
         classes: Array = found[self.classes]
         if classes.min() < 0:

@@ -1,29 +1,39 @@
-"""Read a job log as people really save it."""
+"""Read a job log as people and systems really save it."""
 
+import functools
 import inspect
 import os
+import reprlib
 import warnings
 from collections.abc import Collection, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.logs import numbers, rows, timestamps
+from tvhc_gym.logs import formats, layout
+from tvhc_gym.logs.assembly import assemble
+from tvhc_gym.logs.jobs import Jobs
+from tvhc_gym.logs.layout import Layout
 from tvhc_gym.logs.log import Log, LogLike
-from tvhc_gym.logs.numbers import SECONDS, refuse
-from tvhc_gym.scenario import Scenario, fold
-from tvhc_gym.support import files, tables
-from tvhc_gym.support.arrays import Array, Floats
+from tvhc_gym.logs.options import Options, Unnamed
+from tvhc_gym.logs.table import Table
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.support.files import PathLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_TIME, _CLASS, _SIZE = map(Unnamed, ("arrival_time", "class", "size"))
 
 
 def read_log(
-    path: files.PathLike,
+    path: "PathLike | Sequence[PathLike] | DataFrame",
     *,
-    time_column: str = "arrival_time",
-    class_column: str = "class",
-    size_column: str = "size",
+    time_column: str = _TIME,
+    class_column: str = _CLASS,
+    size_column: str = _SIZE,
     unit: str = "s",
     time_unit: str | None = None,
     size_unit: str | None = None,
@@ -32,116 +42,68 @@ def read_log(
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    time_format: str | None = None,
+    size_format: str | None = None,
+    start_column: str | None = None,
+    end_column: str | None = None,
+    wait_column: str | None = None,
+    abandoned: str | Sequence[str] = (),
+    skip: str | Sequence[str] = (),
+    only: str | Sequence[str] = (),
+    skip_bad_rows: bool = False,
+    sheet: str | Sequence[str] = (),
     class_names: Collection[str] = (),
 ) -> Log:
-    """Read a CSV file of jobs. Every row is read or refused; none is dropped.
+    """Read a log of jobs. What is left out or assumed goes in its `notes`, and is warned of.
 
     Args:
-        path: the file, which may be gzipped.
-        time_column: the column with each job's arrival.
-        class_column: the column with its class.
+        path: a file, a list of files or a pandas table. A file is CSV, Excel, Parquet, JSON Lines,
+            SWF or the output of Slurm's sacct, and may be gzipped.
+        time_column: the column with each job's arrival, or two to join, as in "date+time".
+        class_column: the column with its class. If you name none and there is no "class", the
+            log is one class.
         size_column: the column with the service time that it needs.
         unit: the scenario's unit of time (ns, us, ms, s, min, h or d), to which timestamps and
-            h:mm:ss are converted.
+            durations are converted.
         time_unit: the unit of times that are plain numbers, if it is not `unit`.
-        size_unit: the same for sizes.
+        size_unit: the same for sizes, waits and patience.
         date_order: dmy, mdy or ymd, if the dates leave it open.
-        timezone: of timestamps that have none, such as Europe/Paris.
+        timezone: the local one, such as Europe/Paris. Timestamps that have none are in it.
         decimal: "." or ",", if the numbers leave it open.
         delimiter: one character or "tab"; by default it is detected.
         encoding: such as cp1251; by default it is detected.
-        class_names: those that you expect. They help to tell one Windows code page from another.
+        time_format: a strptime pattern such as "%y%m%d %H:%M:%S", or mm:ss or hh:mm.
+        size_format: mm:ss or hh:mm, for durations with two parts.
+        start_column: when its service began.
+        end_column: when it left. With a start or a wait, this takes the place of a size. A row
+            with an end and no start abandoned.
+        wait_column: how long it waited, until its service began or it abandoned.
+        abandoned: "COLUMN=VALUE,…", or a list of such: the rows that left unserved.
+        skip: the same, for rows to leave out.
+        only: the same, for the rows to keep. A row must match in each column that is named.
+        skip_bad_rows: leave out the rows that cannot be read, instead of refusing the log.
+        sheet: the sheet of a workbook, or a list of them, if several could be the log.
+        class_names: those of the scenario. They help to tell one Windows code page from another,
+            and a log with no class column takes the name if there is just one.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a log is a CSV path or a Log, not {path!r}")
-    wanted = {
-        "--time-column": time_column,
-        "--class-column": class_column,
-        "--size-column": size_column,
-    }
-    for option, name in wanted.items():
-        checks.text(option, name)
-    if decimal is not None:
-        checks.one_of("--decimal", decimal, (".", ","))
-    if date_order is not None:
-        checks.one_of("--date-order", date_order, timestamps.DATE_ORDERS)
-    delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter
-    if delimiter is not None and (
-        len(checks.text("--delimiter", delimiter)) != 1 or delimiter in ' "\r\n'
-    ):
-        raise InputError(
-            f"--delimiter must be one character such as ';', or 'tab', not {delimiter!r}"
-        )
-    stamps = timestamps.Timestamps(date_order, timezone and checks.text("--timezone", timezone))
-    times, sizes = _Column("time", unit, time_unit, stamps), _Column("size", unit, size_unit)
-    classes, found = _Classes(), []
-    with checks.located(path):
-        if encoding is None:
-            used = rows.detect_encoding(Path(path), [*class_names, *wanted.values()])
-        else:
-            used = files.known_encoding(checks.text("--encoding", encoding))
-        for numbered, (time_cells, class_cells, size_cells) in rows.chunks(
-            Path(path), wanted, used, delimiter
-        ):
-            if not len(numbered):
-                continue
-            found.append(numbered)
-            if sum(map(len, found)) > limits.LOG_ROWS:
-                raise InputError(f"a log may have at most {limits.LOG_ROWS:,} rows")
-            pairs = ((times, time_cells), (sizes, size_cells))
-            plain = [cells for column, cells in pairs if column.kind_of(cells[0]) == "number"]
-            decimal = decimal or numbers.decimal_mark(plain, numbered)
-            for column, cells in pairs:
-                column.add(cells, numbered, decimal)
-            classes.add(class_cells, numbered)
-        if not found:
-            raise InputError("it has a header but no jobs")
-        numbered = np.concatenate(found)
-        arrivals = times.values(numbered)
-        patience = _patience(Path(path), wanted, used, delimiter, decimal, unit, size_unit)
-    names = tuple(classes.names)
-    if (
-        encoding is None
-        and used in rows.CODE_PAGES
-        and not (class_names or "".join(names).isascii())
-    ):
-        warnings.warn(
-            f"{path} was read as {used}; if names look wrong, give --encoding", stacklevel=2
-        )
-    return Log(
-        arrivals,
-        np.concatenate(classes.parts),
-        sizes.values(numbered),
-        names,
-        numbered,
-        str(path),
-        patience,
-    )
-
-
-def _patience(
-    path: Path,
-    wanted: dict[str, str],
-    encoding: str,
-    delimiter: str | None,
-    decimal: str | None,
-    unit: str,
-    size_unit: str | None,
-) -> Floats | None:
-    parts = []
-    try:
-        columns = wanted | {"--size-column": "patience"}
-        for numbered, (_, _, cells) in rows.chunks(path, columns, encoding, delimiter):
-            given = [n for n, cell in enumerate(cells) if cell.strip() not in ("", "inf")]
-            parts.append(np.full(len(cells), np.inf))
-            if given:
-                column = _Column("size", unit, size_unit)
-                column.kind_of(cells[given[0]])
-                column.add([cells[n] for n in given], numbered[given], decimal)
-                parts[-1][given] = column.values(numbered[given])
-    except InputError:
-        return None
-    return np.concatenate(parts)
+    options = Options.checked(locals())
+    names = checks.items("class_names", class_names, limits.CLASSES, 0)
+    expected = [checks.text("each of class_names", name) for name in names]
+    with ExitStack() as open_files:
+        layouts = []
+        for table in _tables(path, options, expected, open_files):
+            with checks.located(table.source):
+                layouts.append(layout.lay_out(table, options, len(expected) > 1))
+                _check_alike(layouts[0], layouts[-1])
+        jobs = Jobs(layouts)
+        for each in layouts:
+            jobs.gather(each)
+        source = layouts[0].table.source + f" and {len(layouts) - 1} more" * (len(layouts) > 1)
+        with checks.located(source):
+            log = assemble(jobs, source, expected)
+    for note in log.notes:
+        warnings.warn(note if len(layouts) > 1 else f"{source}: {note}", stacklevel=2)
+    return log
 
 
 OPTIONS = [
@@ -154,79 +116,30 @@ def as_log(log: LogLike, scenario: Scenario) -> Log:
     return log if isinstance(log, Log) else read_log(log, class_names=scenario.class_names)
 
 
-class _Column:
-    """Times or sizes. The first cell says whether they are numbers, durations or timestamps."""
-
-    def __init__(
-        self,
-        what: str,
-        unit: str,
-        own_unit: str | None,
-        stamps: timestamps.Timestamps | None = None,
-    ) -> None:
-        self._what, self._stamps = what, stamps
-        self._unit = SECONDS[checks.one_of("--unit", unit, SECONDS)]
-        self._own_unit = own_unit and SECONDS[checks.one_of(f"--{what}-unit", own_unit, SECONDS)]
-        self._kind: str | None = None
-        self._parts: list[Floats] = []
-
-    def kind_of(self, first_cell: str) -> str:
-        if self._kind is None:
-            dated = self._stamps and timestamps.looks_like_one(first_cell)
-            self._kind = "timestamp" if dated else "duration" if ":" in first_cell else "number"
-        return self._kind
-
-    def add(self, cells: Sequence[str], numbered: Array, decimal: str | None) -> None:
-        if self._stamps and self._kind == "timestamp":
-            self._stamps.add(cells, numbered)
-            return
-        if self._kind == "number":
-            values = numbers.numbers(self._what, cells, numbered, decimal)
-        elif self._stamps and not numbers.DURATION.fullmatch(cells[0]):
-            timestamps.unreadable(numbered[0], cells[0])
-        else:
-            values = numbers.durations(self._what, cells, numbered)
-        if self._what == "size" and values.min() < 0:
-            first = int((values < 0).argmax())
-            refuse(numbered[first], "size", cells[first], "is negative")
-        self._parts.append(values)
-
-    def values(self, numbered: Array) -> Floats:
-        if self._stamps and self._kind == "timestamp":
-            return self._stamps.seconds() / self._unit
-        values = np.concatenate(self._parts)
-        if self._kind == "number":
-            return values * (self._own_unit / self._unit) if self._own_unit else values
-        if (
-            self._stamps
-            and (back := np.flatnonzero(np.diff(values) < -43_200)).size
-            and values.max() < 86_400
-        ):
-            raise InputError(
-                f"row {numbered[back[0] + 1]}: the time may have passed midnight; add dates"
-            )
-        return values / self._unit
+def _tables(
+    given: object, options: Options, class_names: list[str], open_files: ExitStack
+) -> list[Table]:
+    if formats.is_pandas(given):
+        return [formats.from_pandas(given)]
+    paths: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
+        raise InputError(
+            f"a log is a path, a list of paths, a pandas table or a Log, not {reprlib.repr(given)}"
+        )
+    values = [value for rule in options.rules for value in rule.values]
+    words = [*class_names, *options.column_names, *values]
+    fit, tables, seen = functools.partial(layout.fit, options), [], set()
+    for path in paths:
+        with checks.located(path):
+            tables += formats.tables_in(Path(path), options, fit, words, open_files)
+            if Path(path).resolve() in seen:
+                raise InputError("it is named twice")
+            seen.add(Path(path).resolve())
+    return tables
 
 
-class _Classes:
-    """Numbers the classes in order of appearance, letter case and spaces aside."""
-
-    def __init__(self) -> None:
-        self.names: list[str] = []
-        self.parts: list[Array] = []
-        self._numbers: dict[str, int] = {}
-
-    def add(self, cells: Sequence[str], numbered: Array) -> None:
-        by_cell = {}
-        for cell in dict.fromkeys(cells):
-            name = tables.unescaped(" ".join(cell.split()))
-            if not name:
-                raise InputError(f"row {numbered[cells.index(cell)]}: the class is missing")
-            if fold(name) not in self._numbers:
-                if len(self.names) == limits.CLASSES:
-                    cause = f"is one more than {limits.CLASSES} classes; check the --class-column"
-                    refuse(numbered[cells.index(cell)], "class", cell, cause)
-                self._numbers[fold(name)] = len(self.names)
-                self.names.append(name)
-            by_cell[cell] = self._numbers[fold(name)]
-        self.parts.append(np.fromiter(map(by_cell.__getitem__, cells), np.int16, len(cells)))
+def _check_alike(first: Layout, other: Layout) -> None:
+    if odd := sorted(first.roles.keys() ^ other.roles.keys()):
+        raise InputError(f"only one of it and {first.table.source} has a column for the {odd[0]}")
+    if first.options != other.options:
+        raise InputError(f"it is another kind of log than {first.table.source}")

@@ -1,191 +1,221 @@
-"""From a CSV file's bytes to the cells of the wanted columns, with their row numbers."""
+"""Delimited text as a table: its header, its rows, and the quotes that would swallow rows."""
 
-import codecs
 import csv
-import gzip
-import io
+import functools
 import itertools
 import re
-import warnings
-import zlib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from operator import itemgetter
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from tvhc_gym import checks
+from tvhc_gym import limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import fold
-from tvhc_gym.support import files, outputs
-from tvhc_gym.support.arrays import Array
+from tvhc_gym.logs import table
+from tvhc_gym.logs.batch import is_missing
+from tvhc_gym.logs.cells import columns
+from tvhc_gym.logs.cells.shapes import shape_of
+from tvhc_gym.logs.table import Chunk, Chunks, Fit, Table
 
 DELIMITERS = (",", ";", "\t", "|")
-CODE_PAGES = tuple(
-    f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)
-)
 
-_HEAD_BYTES = 2**20
-_TITLE_ROWS = 1000
 _CHUNK_ROWS = 100_000
-_LONGEST_CELL = 2**24
+_BLOCK_ROWS = 500
+_HEAD_CHARACTERS = 2**22
+_HEADER_LINES = 20
 _END = "\0the end of the file"
 
-
-class Chunk(NamedTuple):
-    """Some jobs: their rows, counted as a spreadsheet does, and their cells by column."""
-
-    rows: Array
-    columns: list[list[str]]
+Opener = Callable[[], AbstractContextManager[IO[str]]]
 
 
 class _Header(NamedTuple):
     row: int
+    lines: int
     delimiter: str
-    width: int
-    places: list[int]
+    names: list[str]
+
+
+def chunks(source: Table, places: Sequence[int]) -> Chunks:
+    """Any table's cells in these columns, in as many rows at a time as suits memory."""
+    return source.read(places, _CHUNK_ROWS)
+
+
+def head(opened: Opener) -> list[str]:
+    """The lines among which a header is sought."""
+    lines: list[str] = []
+    left = _HEAD_CHARACTERS
+    with opened() as text:
+        while len(lines) < table.TITLE_ROWS and (line := text.readline(left)):
+            lines.append(line)
+            left -= len(line)
+    return lines
+
+
+def delimited(
+    source: str, opened: Opener, lines: list[str], fit: Fit, delimiters: Collection[str]
+) -> Table:
+    """The table below the first of `lines` that fits, or else below the likeliest."""
+    with _long_cells():
+        header = _find_header(lines, fit, delimiters)
+    above = (
+        [cell.strip(' "\r\n') for cell in line.split(header.delimiter)]
+        for line in lines[: header.row - 1]
+    )
+    notes = table.titles_like_jobs(above, len(header.names))
+    read = functools.partial(_read, opened, header)
+    return Table(source, header.names, read, notes, header.delimiter)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
-    """The file's bytes, unpacked if it is gzip."""
-    outputs.spare("the log", path)
-    with files.reading():
-        if path.exists() and not path.is_file():
-            raise InputError("it is not a regular file")
-        with path.open("rb") as file:
-            magic = file.read(4)
-            file.seek(0)
-            if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-                raise InputError("it is a workbook or an archive; save it as CSV")
-            try:
-                yield gzip.GzipFile(fileobj=file) if magic.startswith(b"\x1f\x8b") else file
-            except (EOFError, zlib.error, gzip.BadGzipFile):
-                raise InputError("the gzip file is damaged or cut short") from None
-
-
-def detect_encoding(path: Path, expected: Collection[str]) -> str:
-    """The marked encoding, or UTF-8, or the code page in which the `expected` words appear."""
-    with opened(path) as file:
-        head = block = file.read(_HEAD_BYTES)
-        if marked := files.marked_encoding(head):
-            return marked
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block:
-                decoder.decode(block)
-                block = file.read(_HEAD_BYTES)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            words = [fold(word) for word in expected if not word.isascii()]
-            texts = {page: fold((head + block).decode(page, "replace")) for page in CODE_PAGES}
-            return max(
-                CODE_PAGES,
-                key=lambda page: (
-                    sum(w in texts[page] for w in words),
-                    "\ufffd" not in texts[page],
-                ),
-            )
-    return "utf-8"
-
-
-def chunks(
-    path: Path, wanted: Mapping[str, str], encoding: str, delimiter: str | None
-) -> Iterator[Chunk]:
-    """The rows below the header. `wanted` maps each option, for messages, to a column's name."""
-    limit = csv.field_size_limit(_LONGEST_CELL)
+def _long_cells() -> Iterator[None]:
+    limit = csv.field_size_limit(limits.LOG_LINE_BYTES)
     try:
-        with opened(path) as file:
-            text = io.TextIOWrapper(file, encoding, newline="")
-            header = _find_header(text, wanted, [delimiter] if delimiter else DELIMITERS)
-            # An unclosed quote would swallow the rest of the file, and with it this last line.
-            lines = itertools.chain(text, [_END])
-            yield from _body(
-                csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True), header
-            )
-    except UnicodeError as error:
-        raise InputError(f"it is not {encoding} text ({error}); name its --encoding") from None
+        yield
     finally:
         csv.field_size_limit(limit)
 
 
-def _key(name: str) -> str:
-    return fold(re.sub(r"[_\ufeff-]", " ", name))
-
-
-def _find_header(text: IO[str], wanted: Mapping[str, str], delimiters: Collection[str]) -> _Header:
-    keys = [_key(name) for name in wanted.values()]
-    if len(set(keys)) < len(keys):
-        raise InputError(f"{', '.join(wanted)} must name different columns")
-    above: list[str] = []
-    likeliest: tuple[int, int, list[str]] = (0, 0, [])
-    while len(above) < _TITLE_ROWS and (line := text.readline(_HEAD_BYTES)):
-        for delimiter in delimiters:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            names = [_key(cell) for cell in cells]
-            if (found := sum(key in names for key in keys)) == len(keys):
-                if twice := [key for key in keys if names.count(key) > 1]:
-                    raise InputError(f"row {len(above) + 1}: two columns are named {twice[0]!r}")
-                _mention_skipped(above, delimiter, len(cells))
-                return _Header(
-                    len(above) + 1, delimiter, len(cells), [names.index(k) for k in keys]
-                )
-            if (found, len(cells)) > likeliest[:2]:
-                likeliest = (found, len(cells), [cell.strip()[:40] for cell in cells])
-        above.append(line)
-    if not any(likeliest[2]):
+def _find_header(lines: list[str], fit: Fit, delimiters: Collection[str]) -> _Header:
+    likeliest, best = None, (-1.0, 0)
+    for before, line in enumerate(lines):
+        if not line.strip():
+            continue
+        # A spreadsheet's header may wrap inside its cells, but a title's quote may never close.
+        for most, delimiter in itertools.product((1, _HEADER_LINES), delimiters):
+            if most > 1 and line.count('"') % 2 == 0:
+                break
+            some = lines[before : before + most]
+            reader = csv.reader(some, delimiter=delimiter, skipinitialspace=True)
+            names = next(reader)
+            header = _Header(before + 1, before + reader.line_num, delimiter, names)
+            rank = table.likeness_to_header(names, fit)
+            if rank[0] == 1 and not (names[-1].endswith(("\n", "\r")) and lines[header.lines :]):
+                return header
+            if rank > best and (rank[0] > best[0] or before < _HEADER_LINES):
+                likeliest, best = header, rank
+    if likeliest is None:
         raise InputError("it is empty")
-    names = [_key(cell) for cell in likeliest[2]]
-    option, name = next((o, n) for o, n in wanted.items() if _key(n) not in names)
-    try:
-        checks.one_of("column", name, likeliest[2])
-    except InputError as error:
-        raise InputError(f"{error}. Name the right one with {option}") from None
-    raise InputError(f"no header row has the column {name!r}")
+    return likeliest
 
 
-def _mention_skipped(above: list[str], delimiter: str, width: int) -> None:
-    """Title rows need no comment, but one that could be a job does."""
-    for row, line in enumerate(above, 1):
-        cells = [cell.strip(' "\r\n') for cell in line.split(delimiter)]
-        if sum(map(bool, cells)) == width and sum(cell[:1].isdigit() for cell in cells) >= 2:
-            warnings.warn(f"row {row} is above the header, so it was read as a title", stacklevel=2)
-            return
+def _read(opened: Opener, header: _Header, places: Sequence[int], size: int) -> Chunks:
+    with _long_cells(), opened() as text:
+        # An unclosed quote would swallow the rest of the file, and with it this last line.
+        lines = itertools.chain(itertools.islice(text, header.lines, None), [_END])
+        body = _Body(lines, header, places)
+        while not body.ended:
+            if len((chunk := body.chunk(size)).rows):
+                yield chunk
 
 
-def _body(reader: Iterator[list[str]], header: _Header) -> Iterator[Chunk]:
-    first, second, third = header.places
-    needed, row, width = max(header.places), header.row, header.width
-    while True:
-        rows, columns = list[int](), [list[str]() for _ in header.places]
-        firsts, seconds, thirds = columns
+class _Body:
+    """The rows below a header. A block of regular ones is taken whole, which is much faster."""
+
+    def __init__(self, lines: Iterator[str], header: _Header, places: Sequence[int]) -> None:
+        self._reader: Any = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+        self._delimiter, self._width, self._places = header.delimiter, len(header.names), places
+        self._row = header.row
+        self._broken: dict[int, str] = {}
+        self._short: dict[int, int] = {}
+        self.ended = False
+
+    def chunk(self, size: int) -> Chunk:
+        rows, found = list[int](), [list[str]() for _ in self._places]
+        self._broken, self._short = {}, {}
+        while len(rows) < size and not self.ended:
+            numbers, records = self._block(min(_BLOCK_ROWS, size - len(rows)))
+            rows += numbers
+            for column, place in zip(found, self._places, strict=True):
+                column += map(itemgetter(place), records)
+        return Chunk(np.array(rows, np.uint32), found, self._broken, self._short)
+
+    def _block(self, size: int) -> tuple[Sequence[int], list[list[str]]]:
+        records: list[list[str]] = []
+        lines_before = self._reader.line_num
         try:
-            for cells in reader:
-                row += 1
-                if len(cells) != width or not cells[first].strip() or cells[-1].endswith(_END):
-                    if cells == [_END]:
-                        yield Chunk(np.array(rows, np.uint32), columns)
-                        return
-                    if not "".join(cells).strip().strip("\x1a\ufeff"):
-                        continue
-                    _check_cells(cells, row, needed, width)
-                rows.append(row)
-                firsts.append(cells[first])
-                seconds.append(cells[second])
-                thirds.append(cells[third])
-                if len(rows) == _CHUNK_ROWS:
-                    break
+            records.extend(itertools.islice(self._reader, size))
         except csv.Error as error:
-            raise InputError(f"row {row + 1}: {error}; is a quote left open?") from None
-        yield Chunk(np.array(rows, np.uint32), columns)
+            row = self._row + len(records) + 1
+            raise InputError(f"row {row}: {error}; is a quote left open?") from None
+        if records[-1] == [_END]:
+            self.ended = True
+        elif records[-1] and records[-1][-1].endswith(_END):
+            raise InputError(f"row {self._row + len(records)}: a quote is opened and never closed")
+        numbers = range(self._row + 1, self._row + 1 + len(records) - self.ended)
+        self._row += len(records)
+        wrapped = self._reader.line_num - lines_before > len(records)
+        del records[len(numbers) :]
+        if (
+            not wrapped
+            and set(map(len, records)) == {self._width}
+            and all(map(str.strip, map(itemgetter(self._places[0]), records)))
+        ):
+            return numbers, records
+        kept = {
+            row: self._regular(row, cells, wrapped)
+            for row, cells in zip(numbers, records, strict=True)
+            if any(cells) and "".join(cells).strip().strip("\x1a\ufeff")
+        }
+        return list(kept), list(kept.values())
 
+    def _regular(self, row: int, cells: list[str], wrapped: bool) -> list[str]:
+        """The row with as many cells as the header has."""
+        too_many = bool("".join(cells[self._width :]).strip())
+        if wrapped and any("\n" in cell or "\r" in cell for cell in cells):
+            self._check_quotes(row, cells, too_many)
+        if too_many:
+            self._broken[row] = miscounted(len(cells), self._width)
+            return [""] * self._width
+        if len(cells) < self._width:
+            self._short[row] = len(cells)
+        return cells + [""] * (self._width - len(cells))
 
-def _check_cells(cells: list[str], row: int, needed: int, width: int) -> None:
-    if cells[-1].endswith(_END):
-        raise InputError(f"row {row}: a quote is opened and never closed")
-    if len(cells) <= needed or "".join(cells[width:]).strip():
-        raise InputError(
-            f"row {row}: it has {len(cells)} cells, but the header has {width}. Mend or remove the "
-            "row, put quotes around cells that hold the delimiter, or name the --delimiter"
+    def _check_quotes(self, row: int, cells: list[str], too_many: bool) -> None:
+        """A cell may hold several lines, but not lines that are themselves rows."""
+        text = self._delimiter.join(
+            cell if "\n" in cell or "\r" in cell else cell.replace(self._delimiter, " ")
+            for cell in cells
         )
+        lines = [line.split(self._delimiter) for line in re.split(r"\r\n?|\n", text)]
+        if too_many or self._has_several_rows(lines, cells):
+            raise InputError(
+                f"row {row}: a quote opens a cell that runs over {len(lines):,} lines, which look "
+                'like rows of their own. Remove the stray quote, or write the cell as """text"'
+            )
+
+    def _has_several_rows(self, lines: list[list[str]], cells: list[str]) -> bool:
+        if len(cells) < self._width and sum(len(line) == self._width for line in lines) > 1:
+            return True
+        time = self._places[0]
+        whole = [line for line in lines if len(line) > time and len(line) > 1]
+        if len(whole) < 2:
+            return False
+        # The row's own times and numbers show what another row would have in their places.
+        values = {
+            place: own[place]
+            for own in (lines[0], cells)
+            for place in self._places
+            if place < len(own) and (place == time or columns.form_of([own[place]]))
+        }
+        return sum(_is_like_a_row(line, values) for line in whole) > 1
+
+
+def _is_like_a_row(cells: list[str], values: dict[int, str]) -> bool:
+    if len(cells) <= max(values, default=len(cells)):
+        return False
+    alike = [
+        columns.form_of([cells[place]]) or shape_of(cells[place]) == shape_of(own)
+        for place, own in values.items()
+        if not is_missing(cells[place].strip())
+    ]
+    return bool(alike) and all(alike)
+
+
+def miscounted(cells: int, width: int) -> str:
+    """What to say of a row with the wrong number of cells."""
+    return (
+        f"it has {cells} cells, but the header has {width}. Mend or remove the row, put quotes "
+        "around cells that hold the delimiter, or name the --delimiter"
+    )

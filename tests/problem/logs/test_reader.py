@@ -8,21 +8,10 @@ from hypothesis import strategies as st
 
 from examples import two_classes
 from tvhc_agents import replay
-from tvhc_gym import InputError, read_log
+from tvhc_gym import InputError
 from tvhc_gym.logs import rows
 
 HEADER = "arrival_time,class,size\n"
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("logs") / "jobs.csv"
-
-    def read(content, **options):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_log(path, **options)
-
-    return read
 
 
 def with_times(*times):
@@ -36,7 +25,6 @@ jobs = st.lists(
 )
 
 
-@pytest.mark.filterwarnings("ignore:.*read as cp1252")
 @given(
     jobs=jobs,
     delimiter=st.sampled_from(",;\t"),
@@ -67,7 +55,6 @@ def test_however_a_log_is_saved_it_reads_the_same(
     ]
 
 
-@pytest.mark.filterwarnings("ignore")
 @given(
     st.lists(st.sampled_from([*'",;\n\r .-:e/', "1", "25", "a", "\0", "é", "1,a,1\n"]), max_size=14)
 )

@@ -1,0 +1,116 @@
+"""What every format is read as: named columns of text, a chunk of rows at a time."""
+
+import itertools
+import re
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tvhc_gym.checks import InputError
+from tvhc_gym.scenario import fold
+from tvhc_gym.support.arrays import Array
+
+TITLE_ROWS = 1000
+_SAMPLE_ROWS = 200
+_MOST_COLUMNS = 2**16
+
+Fit = Callable[[Sequence[str]], float]
+"""The share of the wanted columns that a row of names has. The header has them all."""
+
+
+class Exact(str):
+    """A number that was stored as one, so that its point cannot be a mark between thousands."""
+
+    __slots__ = ()
+
+
+class Chunk(NamedTuple):
+    """Some rows' numbers, counted as a spreadsheet does, and their cells by column.
+
+    `broken` says why a row could not be split into cells, and `short` how many cells a row has if
+    they are too few. Both go by row number. The cells that such a row lacks are empty.
+    """
+
+    rows: Array
+    columns: list[list[str]]
+    broken: Mapping[int, str] = {}
+    short: Mapping[int, int] = {}
+
+
+Chunks = Generator[Chunk, None, None]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One file or sheet. `read` takes the places of some columns, and the rows in a chunk."""
+
+    source: str
+    names: Sequence[str]
+    read: Callable[[Sequence[int], int], Chunks]
+    notes: Sequence[str] = ()
+    delimiter: str | None = None
+    guessed_code_page: str | None = None
+    is_swf: bool = False
+    defaults: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if len(self.names) > _MOST_COLUMNS:
+            raise InputError(f"a log may have at most {_MOST_COLUMNS:,} columns")
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """Each column's cells in the first rows, without the empty ones."""
+        with closing(self.read(range(len(self.names)), _SAMPLE_ROWS)) as chunks:
+            first = next(chunks, None) if self.names else None
+        columns = first.columns if first else [[] for _ in self.names]
+        return [[cell.strip() for cell in cells if cell.strip()] for cells in columns]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The names, as `key` writes them."""
+        return [key(name) for name in self.names]
+
+    def place(self, *names: str) -> int | None:
+        """Where the first of `names` that the table has is."""
+        return next((self.keys.index(key(name)) for name in names if key(name) in self.keys), None)
+
+
+def key(name: str) -> str:
+    """A column's name without the differences of case, spacing and hyphens that are allowed."""
+    return fold(re.sub(r"[_\ufeff-]", " ", name))
+
+
+def likeness_to_header(cells: Sequence[str], fit: Fit) -> tuple[float, int]:
+    """Ranks the rows at the top of a table, so that a refusal can show the likeliest header."""
+    share = fit(cells)
+    names = sum(bool(re.fullmatch(r"\s*[^\W\d][^,;|\t]{0,80}", cell)) for cell in cells[:100])
+    return share, names if share < 1 else 0
+
+
+def titles_like_jobs(above: Iterable[Sequence[str]], width: int) -> list[str]:
+    """Title rows need no comment, but those that could be jobs do."""
+    rows = [
+        row
+        for row, cells in enumerate(above, 1)
+        if sum(map(bool, cells)) == width and sum(cell[:1].isdigit() for cell in cells) >= 2
+    ]
+    if not rows:
+        return []
+    more = f", as were {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
+    return [f"row {rows[0]} is above the header, so it was read as a title{more}"]
+
+
+def in_chunks(records: Iterable[tuple[int, Sequence[str] | str]], width: int, size: int) -> Chunks:
+    """Gather numbered rows, each either `width` cells or the reason why it has none."""
+    remaining, blank = iter(records), [""] * width
+    while some := list(itertools.islice(remaining, size)):
+        cells = (blank if isinstance(record, str) else record for _, record in some)
+        yield Chunk(
+            np.array([row for row, _ in some], np.uint32),
+            [list(column) for column in zip(*cells, strict=True)],
+            {row: record for row, record in some if isinstance(record, str)},
+        )
