@@ -87,12 +87,11 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _log_flag(name: str, text: str) -> object:
-    described: dict[str, Any] = {"help": text, "rich_help_panel": "Reading the log"}
     if name == "skip_bad_rows":
-        return Annotated[bool | None, Option(flag(name), **described)]
+        return Annotated[bool | None, Option(flag(name), help=text)]
     if name in _REPEATABLE:
-        return Annotated[list[str] | None, Option(metavar=_REPEATABLE[name], **described)]
-    return Annotated[str | None, Option(**described)]
+        return Annotated[list[str] | None, Option(metavar=_REPEATABLE[name], help=text)]
+    return Annotated[str | None, Option(help=text)]
 
 
 def as_typed(log_options: Mapping[str, str | bool | list[str]]) -> str:
