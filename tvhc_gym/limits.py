@@ -1,6 +1,9 @@
 """The limits on input, each well above real use. docs/limits.md lists them."""
 
 CLASSES = 1024
+SERVERS = 1_000_000
+SLOTS = 200_000
+PROFILE_SLOTS = 4_000_000
 DEGREE = 12
 POINTS = 10_000
 COST_PARTS = 64
@@ -24,6 +27,9 @@ REPLICATIONS = 100_000
 QUEUES = 2**22
 """Environments times classes, in one vector environment."""
 
+BUSY_SERVERS = 2**27
+"""Environments times servers, in one vector environment."""
+
 WORKERS = 1024
 
 LARGEST = 1e100
@@ -34,3 +40,6 @@ RATES = (1e-15, 1e15)
 
 SERVICE_RATE_SPREAD = 1e8
 """Fastest over slowest: beyond it one clock cannot resolve both kinds of job."""
+
+PERIOD_SPREAD = 1e10
+"""The same for a period and its slots, beside the mean sizes."""

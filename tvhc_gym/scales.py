@@ -4,9 +4,13 @@ import math
 
 import numpy as np
 
-from tvhc_gym import checks, sizes
+from tvhc_gym import checks, cycles, sizes
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, profile_of, schedule, why_a_pool, why_no_busy_periods
+from tvhc_gym.support.arrays import Floats
+
+_NEARLY_FULL = 0.95
+"""Stands in for a higher load, where jobs that give up keep the queue from growing."""
 
 
 def shortest_size(scenario: Scenario) -> float:
@@ -28,8 +32,55 @@ def mean_work(scenario: Scenario) -> float:
 
 
 def typical_age(scenario: Scenario) -> float:
-    """The mean work in a busy system: the scale of response times, in the scenario's units."""
-    return mean_work(scenario) / scenario.load
+    """The scale of the ages at which costs stop. For one server, the mean work in a busy system."""
+    if not why_a_pool(scenario):
+        return mean_work(scenario) / scenario.load
+    load = min(scenario.load, max(_patient_load(scenario), _NEARLY_FULL))
+    residual = _residual_size(scenario)
+    wait = residual / scenario.mean_servers / (1 - load)
+    return wait + residual * (scenario.cost_until == "finish")
+
+
+def relaxation(scenario: Scenario) -> float:
+    """About how long the queue takes to forget its past."""
+    if not why_no_busy_periods(scenario):
+        return 4 * typical_age(scenario) / (1 - scenario.load) / scenario.load
+
+    def at_load(load: float) -> float:
+        spare = scenario.mean_servers * (1 - math.sqrt(load)) ** 2
+        return _residual_size(scenario) / spare if load < 1 else math.inf
+
+    waiting, patient = at_load(scenario.load), _patient_load(scenario)
+    if impatient := [c.patience for c in scenario.classes if c.patience]:
+        # Abandonment bounds the waits of these classes, but not of those that queue behind them.
+        behind = at_load(max(patient, min(scenario.load, _NEARLY_FULL))) if patient else 0.0
+        leaving = max(p.mean * sizes.moment(p.shape, 2) / 2 for p in impatient)
+        waiting = max(min(waiting, leaving), behind)
+    return max(waiting, *(sizes.moment(c.size, 2) / 2 / c.service_rate for c in scenario.classes))
+
+
+def warm_up(scenario: Scenario) -> float:
+    """How long an empty system runs before its jobs count. Busy periods need no such time."""
+    if not why_no_busy_periods(scenario):
+        return 0.0
+    # The more servers, the closer to full they must be before their queue is right.
+    length = (8 + math.log(max(scenario.mean_servers, 1))) * relaxation(scenario)
+    return whole_periods(scenario, length) + (scenario.period or 0.0)
+
+
+def whole_periods(scenario: Scenario, length: float) -> float:
+    """`length`, rounded up to whole periods if anything varies with them."""
+    if not (scenario.period and why_no_busy_periods(scenario)):
+        return length
+    return max(math.ceil(length / scenario.period * (1 - 1e-12)), 1) * scenario.period
+
+
+def _residual_size(scenario: Scenario) -> float:
+    return work_moment(scenario, 2) / (2 * work_moment(scenario, 1))
+
+
+def _patient_load(scenario: Scenario) -> float:
+    return math.fsum(c.load for c in scenario.classes if not c.patience) / scenario.mean_servers
 
 
 def typical_cost_rate(scenario: Scenario) -> float:
@@ -66,3 +117,15 @@ def check_length(scenario: Scenario, length: float, review_interval: float, most
             f"that would take about {steps:.0e} steps, and the limit is {most:.0e}; "
             "shorten the horizon or lengthen the review interval"
         )
+
+
+def through_the_period(scenario: Scenario) -> tuple[Floats, Floats, Floats]:
+    """The edges of the stretches in which nothing varies, and their arriving work and servers."""
+    work: dict[tuple[float, ...] | None, float] = {}
+    for c in scenario.classes:
+        work[profile_of(scenario, c)] = work.get(profile_of(scenario, c), 0.0) + c.load
+    counts = {len(slots or [1]) for slots in (schedule(scenario), *work)}
+    edges = np.unique(np.concatenate([np.arange(count + 1) / count for count in counts]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    arriving = np.sum([load * cycles.at(cycles.scaled(p), middles) for p, load in work.items()], 0)
+    return edges * (scenario.period or 1.0), arriving, cycles.at(schedule(scenario), middles)

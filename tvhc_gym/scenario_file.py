@@ -28,6 +28,10 @@ BUILT_IN = {
 Table = dict[str, Any]
 ScenarioLike = Scenario | PathLike | Table
 
+_POOL = ("servers", "period", "arrival_profile", "cost_until")
+_POOL_CLASS = ("patience", "abandon_cost", "arrival_profile")
+"""Written only where they are set, so that release 1.0.0 reads what it could have written."""
+
 _DECLARED_ENCODING = re.compile(rb"\s*#[^\r\n]*coding[:=]\s*([-\w.]+)")
 
 
@@ -67,7 +71,7 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
 def from_table(table: Table, load: float | None = None, folder: Path = Path()) -> Scenario:
     """A scenario from parsed TOML or JSON. Logs that it names are relative to `folder`."""
     checks.format_version(table.get("format", FORMAT), FORMAT)
-    _check_keys(table, ["classes"], ["name", "description", "load", "preemptive", "format"])
+    _check_keys(table, ["classes"], ["name", "description", "load", "preemptive", "format", *_POOL])
     if isinstance(table["classes"], dict):
         raise InputError("write each class under [[classes]], with double brackets")
     entries = checks.items("classes", table["classes"], limits.CLASSES)
@@ -84,13 +88,15 @@ def to_table(scenario: Scenario) -> Table:
         "name": scenario.name,
         "description": scenario.description,
         "preemptive": scenario.preemptive,
+        **_if_set(scenario, _POOL),
         "classes": [
             {
                 "name": c.name,
                 "arrival_rate": c.arrival_rate,
                 "service_rate": c.service_rate,
                 "cost": [{"kind": part.kind} | _fields(part) for part in c.cost.summands],
-                "size": {key: value for key, value in _fields(c.size).items() if value},
+                "size": _given(c.size),
+                **_if_set(c, _POOL_CLASS),
             }
             for c in scenario.classes
         ],
@@ -121,6 +127,19 @@ def _keys(kind: Any) -> list[str]:
 
 def _fields(instance: Any) -> Table:
     return {key: getattr(instance, key) for key in _keys(instance)}
+
+
+def _given(instance: Any) -> Table:
+    return {key: value for key, value in _fields(instance).items() if value}
+
+
+def _if_set(instance: Any, keys: Collection[str]) -> Table:
+    values = {key: getattr(instance, key) for key in keys}
+    return {
+        key: _given(value) if dataclasses.is_dataclass(value) else value
+        for key, value in values.items()
+        if value != getattr(type(instance), key)
+    }
 
 
 def _read(path: Path) -> str:
@@ -159,13 +178,13 @@ def _check_keys(table: object, required: Collection[str], optional: Collection[s
 def _class(table: Any, position: int, folder: Path) -> JobClass:
     name = table.get("name", position) if isinstance(table, dict) else position
     with checks.located(f"class {name!r}"):
-        _check_keys(table, ["name", "arrival_rate", "service_rate", "cost"], ["size"])
+        _check_keys(table, ["name", "arrival_rate", "service_rate", "cost"], ["size", *_POOL_CLASS])
         parts = table["cost"] if isinstance(table["cost"], list) else [table["cost"]]
         with checks.located("cost"):
             cost = [_cost(part) for part in checks.items("the list", parts, limits.COST_PARTS)]
         with checks.located("size"):
             size = _size(table.get("size", {"kind": "exponential"}), str(name), folder)
-    return JobClass(table["name"], table["arrival_rate"], table["service_rate"], cost, size)
+    return JobClass(**table | {"cost": cost, "size": size})
 
 
 def _cost(table: Any) -> Cost:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from tvhc_gym import sizes
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import JobClass, Scenario, why_a_pool
 
 
 @lru_cache(maxsize=32)
@@ -17,7 +17,7 @@ def why_infinite(scenario: Scenario) -> str | None:
     growing.sort(key=lambda c: -c.cost.final_growth)
     for count, job_class in enumerate(growing, 1):
         growth, name = job_class.cost.final_growth, job_class.name
-        for blocker in [job_class] if scenario.preemptive else scenario.classes:
+        for blocker in _whose_sizes_count(scenario, job_class):
             if _work_exponent([blocker], growth) == math.inf:
                 return (
                     f"the mean cost is infinite under every policy: the cost of {name!r} grows "
@@ -26,13 +26,20 @@ def why_infinite(scenario: Scenario) -> str | None:
                 )
         # With very many classes, every few are tried: this is a test that can only miss.
         tried = count == len(growing) or count % (len(growing) // 16 + 1) == 0
-        if tried and _outrun_together(growing[:count]):
+        if tried and not why_a_pool(scenario) and _outrun_together(growing[:count]):
             names = ", ".join(repr(c.name) for c in growing[:count][:8])
             return (
                 f"the mean cost is infinite under every policy: the costs of {names} grow faster "
                 "than the chance of a long wait falls, even with the server to themselves"
             )
     return None
+
+
+def _whose_sizes_count(scenario: Scenario, job_class: JobClass) -> Sequence[JobClass]:
+    """The classes of which one long job is enough to make a job of this class old."""
+    if why_a_pool(scenario):
+        return [job_class] if scenario.cost_until == "finish" else []
+    return [job_class] if scenario.preemptive else scenario.classes
 
 
 def _work_exponent(classes: Sequence[JobClass], theta: float) -> float:

@@ -27,7 +27,7 @@ def assert_takes_the_same_calls(before, now):
     for name, kind, default in now:
         if name not in defaults:
             assert default != "required" or kind.startswith("VAR_"), name
-        elif defaults[name] != "required":
+        elif defaults[name] != "required" and name != "preemptive":  # That is true but for a pool.
             assert default == defaults[name], name
 
 

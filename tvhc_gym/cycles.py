@@ -1,0 +1,46 @@
+"""What repeats with each period: a schedule of servers, and profiles of arrivals."""
+
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from tvhc_gym import checks, limits
+from tvhc_gym.checks import InputError
+from tvhc_gym.support.arrays import Floats
+
+Servers = int | tuple[int, ...]
+
+
+def checked_servers(servers: object) -> Servers:
+    """A number of servers, or one for each slot."""
+    if isinstance(servers, numbers.Number | str):
+        return checks.whole("servers", servers, 1, limits.SERVERS)
+    slots = checks.items("servers", servers, limits.SLOTS)
+    schedule = tuple(checks.whole("servers in a slot", n, 0, limits.SERVERS) for n in slots)
+    if not any(schedule):
+        raise InputError("the schedule never serves: every slot of servers has 0")
+    return schedule
+
+
+def checked_profile(profile: Sequence[float] | None) -> tuple[float, ...] | None:
+    """Relative rates, one for each slot, as they were given."""
+    if profile is None:
+        return None
+    slots = checks.items("arrival_profile", profile, limits.SLOTS)
+    rates = tuple(checks.number("a rate in arrival_profile", rate) for rate in slots)
+    if max(rates) < 1 / limits.LARGEST:
+        raise InputError("no job ever arrives: every slot of arrival_profile has 0")
+    return rates
+
+
+def scaled(profile: Sequence[float] | None) -> Floats:
+    """A profile's rates with a mean of 1. Without a profile there is one slot."""
+    rates = np.array(profile or [1.0])
+    return rates / float(rates.mean())
+
+
+def at(slots: Sequence[float] | Floats, fractions: Floats) -> Floats:
+    """The slots' values at these fractions of the period."""
+    values: Floats = np.asarray(slots, float)[(fractions * len(slots)).astype(int) % len(slots)]
+    return values
