@@ -1,18 +1,28 @@
 """Lay a scenario out as the arrays that compiled code runs on."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from tvhc_gym import sizes
+from tvhc_gym import checks, cycles, limits, sizes
+from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scales import shortest_size, typical_period_cost
-from tvhc_gym.scenario import JobClass, Scenario
-from tvhc_gym.sim.layout import CLASS, CLOCK, JOB, QUEUE, Records, Sim
+from tvhc_gym.scenario import (
+    JobClass,
+    Scenario,
+    profile_of,
+    schedule,
+    why_a_pool,
+    why_no_busy_periods,
+)
+from tvhc_gym.sim.layout import CLASS, CLOCK, JOB, QUEUE, SERVICE, SHIFT, SLOT, Pool, Records, Sim
 from tvhc_gym.sim.pieces import pack
+from tvhc_gym.sim.streams import TO_BE_DRAWN
 from tvhc_gym.support.arrays import Ints
 
 OVERFLOW = "a cost has overflowed: some job grew too old for its cost function"
@@ -26,6 +36,8 @@ class System:
     pieces: Records
     stored: Records
     clock: Records
+    profiles: Records | None
+    shifts: Records | None
     places: Ints | None = None  # where in `stored` each row of a log is
 
     @staticmethod
@@ -34,13 +46,22 @@ class System:
         return _drawn(scenario, expected_reward) if log is None else _logged(scenario, log)
 
 
-def lanes(system: System, count: int, length: float, review_interval: float) -> Sim:
+def lanes(
+    system: System, count: int, length: float, review_interval: float, allow_idling: bool
+) -> Sim:
     """Fresh lanes whose episodes last `length`. They need a key and a restart."""
     clocks = np.repeat(system.clock, count)
     clocks["episode_length"], clocks["review_interval"] = length, review_interval
-    queues = np.zeros((count, len(system.classes)), QUEUE)
+    clocks["allow_idling"] = allow_idling
+    queues, pool = np.zeros((count, len(system.classes)), QUEUE), None
     queues["arrival"] = np.inf
-    return Sim(system.classes, system.pieces, system.stored, clocks, queues)
+    if system.shifts is not None:
+        servers = int(system.shifts["servers"].max())
+        most = limits.BUSY_SERVERS // servers
+        checks.whole(f"the number of copies of a pool of {servers:,} servers", count, 1, most)
+        pool = Pool(system.shifts, np.zeros((count, servers), SERVICE))
+    shared = (system.classes, system.pieces, system.stored)
+    return Sim(*shared, clocks, queues, system.profiles, pool)
 
 
 @lru_cache(maxsize=32)
@@ -50,41 +71,106 @@ def _drawn(scenario: Scenario, expected_reward: bool) -> System:
     classes = np.zeros(len(scenario.classes), CLASS)
     classes["first_piece"], classes["last_piece"] = table.first[:-1], table.first[1:] - 1
     samples: list[float] = []
-    for row, job_class in zip(classes, scenario.classes, strict=True):
-        size = job_class.size
-        row["mean_gap"], row["mean_size"] = 1 / job_class.arrival_rate, 1 / job_class.service_rate
-        row["deadline"] = math.inf if job_class.deadline is None else job_class.deadline
-        row["free_until"] = job_class.cost.free_until
-        row["size_kind"], row["size_shape"] = sizes.KINDS.index(size.kind), _shape(size)
-        if size.values:
-            row["first_sample"], row["samples"] = len(samples), len(size.values)
-            samples.extend(np.asarray(size.values) / np.mean(size.values))
+
+    def laid_out(shape: sizes.Size) -> tuple[int, float, int, int]:
+        first = len(samples)
+        samples.extend(np.asarray(shape.values) / np.mean(shape.values or 1.0))
+        return sizes.KINDS.index(shape.kind), _shape(shape), first, len(shape.values)
+
+    for row, c in zip(classes, scenario.classes, strict=True):
+        row["mean_gap"], row["mean_size"] = 1 / c.arrival_rate, 1 / c.service_rate
+        row["deadline"] = math.inf if c.deadline is None else c.deadline
+        row["free_until"], row["abandon_cost"] = c.cost.free_until, c.abandon_cost
+        row["size_kind"], row["size_shape"], row["first_sample"], row["samples"] = laid_out(c.size)
+        row["impatient"], row["mean_patience"] = c.patience is not None, math.inf
+        if c.patience:
+            row["mean_patience"] = c.patience.mean
+            keys = ("patience_kind", "patience_shape", "first_patience", "patiences")
+            for key, value in zip(keys, laid_out(c.patience.shape), strict=True):
+                row[key] = value
     stored = np.zeros(len(samples), JOB)
     stored["size"] = samples
     clock = np.zeros(1, CLOCK)
     clock["preemptive"], clock["expected_reward"] = scenario.preemptive, expected_reward
-    clock["time_unit"] = shortest_size(scenario)
-    clock["cost_unit"] = typical_period_cost(scenario)
-    return System(classes, table.pieces, stored, clock)
+    clock["time_unit"], clock["cost_unit"] = shortest_size(scenario), typical_period_cost(scenario)
+    clock["period"], clock["cost_until_start"] = (
+        scenario.period or 0,
+        scenario.cost_until == "start",
+    )
+    clock["servers"] = clock["most_servers"] = max(schedule(scenario))
+    clock["impatient"], clock["longest_wait"] = classes["impatient"].any(), math.inf
+    profiles = _profiles(scenario, classes) if why_no_busy_periods(scenario) else None
+    shifts = _shifts(scenario) if why_a_pool(scenario) else None
+    return System(classes, table.pieces, stored, clock, profiles, shifts)
+
+
+def _profiles(scenario: Scenario, classes: Records) -> Records:
+    """The slots of every profile. Each row of `classes` is told where its own are."""
+    parts, firsts = [np.zeros(0, SLOT)], dict[int, int]()
+    for row, job_class in zip(classes, scenario.classes, strict=True):
+        if profile := profile_of(scenario, job_class):
+            if id(profile) not in firsts:
+                firsts[id(profile)] = sum(map(len, parts))
+                parts.append(slots := np.zeros(len(profile), SLOT))
+                slots["rate"] = cycles.scaled(profile)
+                total = np.cumsum(slots["rate"])
+                slots["before"][1:] = total[:-1] / total[-1] * scenario.period
+            row["first_slot"], row["slots"] = firsts[id(profile)], len(profile)
+    return np.concatenate(parts)
+
+
+def _shifts(scenario: Scenario) -> Records:
+    servers = np.array(schedule(scenario))
+    changes = np.flatnonzero(np.diff(np.tile(servers, 2))) + 1
+    shifts = np.zeros(len(servers) if changes.size else 1, SHIFT)
+    shifts["servers"] = servers[: len(shifts)]
+    if changes.size:
+        ends = changes[np.searchsorted(changes, np.arange(len(servers)), side="right")]
+        shifts["until"] = ends * (scenario.period or 0) / len(servers)
+    return shifts
 
 
 def _logged(scenario: Scenario, log: Log) -> System:
     drawn = _drawn(scenario, False)
     numbers = log.classes_in(scenario)
     log.warn_if_unlike(scenario, numbers)
-    classes = drawn.classes.copy()
+    _check_fit(scenario, log)
+    classes, clock = drawn.classes.copy(), drawn.clock.copy()
     classes["logged"] = np.bincount(numbers, minlength=len(classes))
-    classes["first_logged"] = np.cumsum(classes["logged"] + 1) - classes["logged"] - 1
+    first = len(drawn.stored)
+    classes["first_logged"] = first + np.cumsum(classes["logged"] + 1) - classes["logged"] - 1
     order = np.lexsort((log.arrivals, numbers))
     places = np.empty(len(log), np.int64)
-    places[order] = np.arange(len(log)) + numbers[order]
-    stored = np.zeros(len(log) + len(classes), JOB)
-    stored["arrival"] = math.inf
+    places[order] = first + np.arange(len(log)) + numbers[order]
+    stored = np.zeros(first + len(log) + len(classes), JOB)
+    stored["arrival"], stored["patience"], stored[:first] = math.inf, TO_BE_DRAWN, drawn.stored
     stored["arrival"][places] = log.arrivals - log.arrivals.min()
-    stored["size"][places] = log.sizes
-    clock = drawn.clock.copy()
-    clock["from_log"] = True
-    return System(classes, drawn.pieces, stored, clock, places)
+    stored["size"][places] = np.nan_to_num(log.sizes, nan=TO_BE_DRAWN)
+    if log.patience is not None and drawn.shifts is not None:
+        stored["patience"][places] = log.patience
+        classes["impatient"] = np.bincount(numbers, np.isfinite(log.patience), len(classes)) > 0
+    clock["from_log"], clock["impatient"] = True, classes["impatient"].any()
+    if scenario.period:
+        clock["phase"] = (log.arrivals.min() + log.origin) % scenario.period
+    return replace(drawn, classes=classes, stored=stored, clock=clock, places=places)
+
+
+def _check_fit(scenario: Scenario, log: Log) -> None:
+    if log.patience is not None and np.isfinite(log.patience).any() and not why_a_pool(scenario):
+        warnings.warn(
+            f"{log.source}: its patience is ignored, since no job gives up in {scenario.name}; "
+            "give a class `patience` to use it",
+            stacklevel=5,
+        )
+    if len(set(slots := schedule(scenario))) > 1 and scenario.period:
+        if (log.span + np.nansum(log.sizes)) * len(slots) / scenario.period > limits.EPISODE_STEPS:
+            raise InputError(f"{log.source}: it spans too many shifts to replay; check its units")
+        if log.clock_change:
+            warnings.warn(
+                f"{log.source}: the clocks change during it, and the schedule does not follow "
+                "them; replay the parts before and after separately",
+                stacklevel=5,
+            )
 
 
 def _bandit_integral(job_class: JobClass) -> Curve:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from tvhc_gym.sim import draws, run_loop
+from tvhc_gym.sim import draws, dynamics, run_loop
 from tvhc_gym.sim.jit import inline, kernel
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
@@ -19,7 +19,7 @@ class Chooser:
     """Compiles `choose(data, observation, luck)`, an `inline` function, into the run loop.
 
     `data` is whatever the policy keeps, as arrays and numbers in a named tuple, and `luck` is a
-    fresh uniform random number. It returns a class that waits, and the longest time for which that
+    fresh uniform random number. It returns an action, and the longest time for which that
     choice holds if nothing else happens. A run asks it only where there is a choice.
 
     `choose_all(data, observations, actions)` fills in its choice for each row, with even luck.
@@ -45,6 +45,7 @@ def _by_observing(choose: Choose) -> Callable[..., tuple[int, float]]:
         observe(sim, 0, observation)
         luck = draws.uniform(draws.bits_at(clock.luck_key, clock.decisions))
         chosen, hold = choose(data, observation, luck)
+        chosen = dynamics.allowed(sim, 0, chosen, oldest)
         return chosen, clock.review_interval if hold == UNTIL_REVIEW else hold
 
     return decide

@@ -1,16 +1,15 @@
-"""The queue itself: who is waiting, and what serving a class does."""
+"""What every kind of system shares: who is waiting, the clock, and the start of an episode."""
 
 import math
 
 import numpy as np
 
-from tvhc_gym.sim import draws, streams
+from tvhc_gym.sim import draws, periods, streams
 from tvhc_gym.sim.jit import inline
 from tvhc_gym.sim.layout import Record, Sim
 from tvhc_gym.sim.pieces import find_piece, piece_value
 
 NOBODY = -1
-UNFINISHED = -1.0
 
 _REWIND_AFTER = 4096.0
 """Time units after which an idle system's clock goes back to 0."""
@@ -31,7 +30,7 @@ def queue_of(sim: Sim, lane: int, job_class: int) -> Record:
 @inline
 def resolution(clock: Record) -> float:
     """The shortest time that counts: events closer than this are simultaneous."""
-    return float(1e-12 * clock.time_unit + 1e-15 * clock.now)
+    return float(1e-12 * clock.time_unit + 1e-15 * (clock.now + clock.period))
 
 
 @inline
@@ -57,39 +56,23 @@ def survey(sim: Sim, lane: int) -> tuple[int, int, float]:
 
 @inline
 def allowed(sim: Sim, lane: int, action: int, oldest: int) -> int:
-    """The class that `action` serves: the oldest job stands in for an empty class."""
+    """The class that `action` serves: the oldest job stands in for an action that is masked."""
+    if action == len(sim.classes):
+        return action if may_idle(clock_of(sim, lane)) else oldest
     return action if queue_of(sim, lane, action).arrival <= clock_of(sim, lane).now else oldest
 
 
 @inline
-def interruption(clock: Record, waiting: int, next_arrival: float, hold: float) -> float:
-    """When the choice is next made if the job does not finish first.
-
-    That is at the next arrival to an empty class or, if several classes wait, after `hold`.
-    """
-    if not clock.preemptive:
-        return math.inf
-    return min(next_arrival, clock.now + hold if waiting > 1 else math.inf)
+def gave_up(clock: Record, arrival: float, patience: float) -> bool:
+    """Whether a job has waited for its `patience`. With none, it can still start as it arrives."""
+    age = clock.now - arrival
+    return bool(age >= patience - resolution(clock) and age > resolution(clock))
 
 
 @inline
-def serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
-    """Serve a class's oldest job until it leaves or until `until`.
-
-    Returns its response time, or `UNFINISHED`.
-    """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
-    clock.served = job_class
-    finish = clock.now + queue.remaining
-    # Rounding must not keep a job from leaving when an event falls on its last instant.
-    if finish > until + resolution(clock):
-        queue.remaining = finish - until
-        clock.now = until
-        return UNFINISHED
-    clock.now = until if finish > until - resolution(clock) else finish
-    response: float = clock.now - queue.arrival
-    streams.take_next_job(sim.stored, sim.classes[np.uint64(job_class)], queue)
-    return response
+def may_idle(clock: Record) -> bool:
+    """Whether leaving the free servers idle is an open action."""
+    return bool(clock.allow_idling and clock.in_service > 0)
 
 
 @inline
@@ -102,7 +85,27 @@ def idle_until(sim: Sim, lane: int, time: float) -> None:
             queue_of(sim, lane, job_class).arrival -= time
         clock.origin += time
         clock.horizon -= time
+        clock.window_start -= time
+        clock.shift_end -= time
+        clock.phase = (clock.phase + time) % clock.period if clock.period else 0.0
         clock.now = 0.0
+
+
+@inline
+def _drop_first_gap(sim: Sim, lane: int) -> float:
+    """Bring the first arrival forward to the start of the period, or to its first open slot.
+
+    Gaps have no memory, so the later arrivals are as before. Returns when it now arrives.
+    """
+    clock, least, first = clock_of(sim, lane), math.inf, math.inf
+    for number in range(len(sim.classes)):
+        least = min(least, streams.gap_before(sim.classes[number], queue_of(sim, lane, number), 0))
+    for number in range(len(sim.classes)):
+        job_class, queue = sim.classes[number], queue_of(sim, lane, number)
+        gap = streams.gap_before(job_class, queue, 0) - least
+        queue.arrival = periods.after_gap(sim.profiles, job_class, clock, 0.0, gap)
+        first = min(first, queue.arrival)
+    return first
 
 
 @inline
@@ -117,20 +120,24 @@ def begin(sim: Sim, lane: int) -> None:
     clock.key = draws.bits_at(clock.root_key, clock.episode)
     start = clock.log_slack * draws.uniform(draws.bits_at(clock.key, 0))
     first_arrival = math.inf
+    clock.phase = clock.phase if clock.from_log else 0.0
     for number in range(len(sim.classes)):
         job_class, queue = sim.classes[number], queue_of(sim, lane, number)
         queue.arrival_key = draws.bits_at(clock.key, 2 * number + 2)
         queue.size_key = draws.bits_at(clock.key, 2 * number + 3)
+        queue.patience_key = draws.bits_at(clock.key, -number - 2)
         if clock.from_log:
             # A job that never arrives closes each class's part of the log.
             queue.stored_end = job_class.first_logged + job_class.logged + 1
             queue.job = streams.logged_before(sim.stored, job_class, start) - job_class.logged - 1
-        queue.job -= 1
-        streams.take_next_job(sim.stored, job_class, queue)
+        queue.job = queue.coming_job = queue.job - 1
+        streams.take_next_job(sim, clock, job_class, queue)
         first_arrival = min(first_arrival, queue.arrival)
-    clock.now = max(first_arrival, 0.0)
-    clock.origin = -clock.now
-    clock.horizon = clock.now + clock.episode_length
+    clock.now = zero = max(first_arrival, 0.0)
+    if clock.period and first_arrival > 0 and not clock.from_log:
+        clock.now, zero = _drop_first_gap(sim, lane), 0.0
+    clock.origin, clock.window_start = -zero, zero + clock.warm_up
+    clock.horizon = zero + clock.episode_length
     clock.served, clock.decisions = NOBODY, 0
     clock.over = clock.emptied = False
     clock.duration = clock.cost = clock.episode_cost = 0.0

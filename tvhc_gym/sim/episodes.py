@@ -36,6 +36,10 @@ class Scene(NamedTuple):
     served: int
     lengths: list[int]
     ages: list[Floats]
+    # In a pool:
+    servers: int
+    in_service: list[int]
+    abandoned: list[int]
 
 
 class Episodes:
@@ -53,12 +57,14 @@ class Episodes:
         review_interval: float,
         observation: str,
         skip_forced_steps: bool,
+        allow_idling: bool,
         log_slack: float,
         most_steps: int | None,
     ) -> None:
         self._system, self._count, self._classes = system, count, len(system.classes)
         self._length = observations.length(observation, self._classes)
-        self._sim = build.lanes(system, count, horizon, review_interval)
+        self._sim = build.lanes(system, count, horizon, review_interval, allow_idling)
+        self._actions = self._classes + allow_idling
         self._sim.clocks["skip_forced"] = skip_forced_steps
         self._sim.clocks["log_slack"] = log_slack
         self._sim.clocks["most_steps"] = most_steps or -1
@@ -73,7 +79,7 @@ class Episodes:
         counts = np.array([len(ages) for ages in backlog or ()], np.int64)
         if backlog:
             self._store(backlog, counts, chosen.copy())
-        reports = Reports.empty(self._count, self._classes, self._length)
+        reports = Reports.empty(self._count, self._actions, self._length)
         steps.restart_some(self._sim, chosen, counts, reports)
         return reports
 
@@ -81,6 +87,7 @@ class Episodes:
         """Put a backlog's jobs after those of the backlogs that other lanes may still serve."""
         jobs = np.zeros(counts.sum(), JOB)
         jobs["arrival"], jobs["size"] = -np.concatenate(backlog), TO_BE_DRAWN
+        jobs["patience"] = TO_BE_DRAWN
         ends, kept = self._sim.queues["stored_end"], []
         dropped, place = 0, len(self._system.stored)
         for earlier, lanes in self._backlogs:
@@ -97,7 +104,7 @@ class Episodes:
 
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""
-        observation, mask = np.empty(self._length, np.float32), np.empty(self._classes, np.int8)
+        observation, mask = np.empty(self._length, np.float32), np.empty(self._actions, np.int8)
         step = steps.step_one(self._sim, action, observation, mask)
         if not step[2] < math.inf:
             raise InputError(build.OVERFLOW)
@@ -105,7 +112,7 @@ class Episodes:
 
     def step_all(self, actions: Ints) -> Reports | None:
         """Step every lane, or restart it if it is over. An action out of range gives None."""
-        reports = Reports.empty(self._count, self._classes, self._length)
+        reports = Reports.empty(self._count, self._actions, self._length)
         status = steps.step_all(self._sim, actions, reports)
         if status == steps.OVERFLOWED:
             raise InputError(build.OVERFLOW)
@@ -117,8 +124,11 @@ class Episodes:
 
     def masks(self) -> Bools:
         """Which actions are open, by lane."""
-        masks: Bools = self._sim.queues["arrival"] <= self._sim.clocks["now"][:, None]
-        return masks
+        clocks = self._sim.clocks
+        masks: Bools = self._sim.queues["arrival"] <= clocks["now"][:, None]
+        if self._actions == self._classes:
+            return masks
+        return np.column_stack([masks, clocks["in_service"] > 0])
 
     def last_steps(self) -> LastSteps:
         """A lane that has just restarted shows a step of no duration."""
@@ -127,7 +137,9 @@ class Episodes:
     def scene(self, lane: int, most_jobs: int) -> Scene:
         """A lane's queues, with the ages of up to `most_jobs` jobs in each."""
         clock, ages = self._sim.clocks[lane], np.zeros((self._classes, most_jobs))
-        lengths = [list_ages(self._sim, lane, n, row) for n, row in enumerate(ages)]
+        counts = [list_ages(self._sim, lane, n, row) for n, row in enumerate(ages)]
+        lengths, abandoned = map(list, zip(*counts, strict=True))
         shown = [row[:length] for row, length in zip(ages, lengths, strict=True)]
+        pool = (clock["servers"], self._sim.queues["in_service"][lane].tolist(), abandoned)
         time = clock["origin"] + clock["now"]
-        return Scene(time, clock["episode_cost"], clock["served"], lengths, shown)
+        return Scene(time, clock["episode_cost"], clock["served"], lengths, shown, *pool)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, types
+from numba.extending import overload
 
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim import disk_cache
@@ -43,8 +44,8 @@ def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
     def call(*others: Any) -> Any:
         nonlocal entry
         if entry is None:
-            types = tuple(map(numba.typeof, (*arguments, *others)))
-            entry = function.compile(types) if hasattr(function, "compile") else function
+            signature = tuple(map(numba.typeof, (*arguments, *others)))
+            entry = function.compile(signature) if hasattr(function, "compile") else function
         return entry(*arguments, *others)
 
     return call
@@ -69,6 +70,29 @@ def inline(function: Function) -> Function:
 def rare(function: Function) -> Function:
     """Compile a function that is off the hot path, and so is better called than inlined."""
     return cast(Function, _internal()(function))
+
+
+def by_system(one_server: Function, pool: Function) -> Function:
+    """One function of a `Sim` and more, from an `inline` one for each kind of system.
+
+    The `Sim`'s type decides between them, so only the one that a run needs is ever compiled.
+    """
+
+    def either(sim: Any, *rest: Any) -> Any:
+        raise NotImplementedError("only compiled code calls this")
+
+    options: Any = _OPTIONS | {"forceinline": True}
+
+    @overload(either, jit_options=options)
+    def pick(sim: Any, *rest: Any) -> Any:
+        chosen = one_server if sim[sim.fields.index("pool")] == types.none else pool
+
+        def call(sim: Any, *rest: Any) -> Any:
+            return chosen(sim, *rest)
+
+        return call
+
+    return cast(Function, either)
 
 
 def _internal(**options: Any) -> Any:

@@ -49,13 +49,35 @@ CLASS = _record(
     last_piece="i8",
     first_logged="i8",  # the class's logged jobs, in `stored`
     logged="i8",
+    first_slot="i8",  # its arrival profile, in `profiles`
+    slots="i8",  # 0 if it has none
+    # In a pool:
+    impatient="?",
+    abandon_cost="f8",
+    mean_patience="f8",  # infinite if only a log gives it any
+    patience_kind="i8",
+    patience_shape="f8",
+    first_patience="i8",
+    patiences="i8",
 )
 
-JOB = _record(arrival="f8", size="f8")
+SLOT = _record(
+    rate="f8",  # relative to the mean
+    before="f8",  # the integral of the rate over the earlier slots
+)
+
+SHIFT = _record(
+    servers="i8",
+    until="f8",  # when that number next changes, from the start of this cycle
+)
+
+SERVICE = _record(finish="f8", arrival="f8", job_class="i8")
+
+JOB = _record(arrival="f8", size="f8", patience="f8")
 
 QUEUE = _record(
-    # A queue is its oldest unfinished job alone; the jobs behind it are drawn again on demand.
-    # The class is empty while that job's arrival lies ahead.
+    # A queue is its oldest job alone; the jobs behind it are drawn again on demand. The class is
+    # empty while that job's arrival lies ahead. In a pool, a job leaves its queue when it starts.
     arrival="f8",
     remaining="f8",
     size="f8",
@@ -69,6 +91,18 @@ QUEUE = _record(
     jobs="i8",
     response="f8",
     missed="i8",
+    wait="f8",
+    # The first job known not to have arrived. It is moved on only when it is needed:
+    coming_job="i8",
+    coming_arrival="f8",
+    # The waits of the last job before the window and of the last in it, which show any drift:
+    wait_before="f8",
+    wait_last="f8",
+    # In a pool:
+    patience="f8",
+    patience_key="u8",
+    in_service="i8",
+    abandoned="i8",
 )
 
 CLOCK = _record(
@@ -103,21 +137,47 @@ CLOCK = _record(
     busy="f8",  # the part of `duration` before the system first emptied
     episode_cost="f8",
     # The cost of this busy period, and sums of powers of the earlier ones':
-    period_cost="f8",
+    busy_cost="f8",
     cost_unit="f8",
     squares="f8",
     cubes="f8",
+    period="f8",  # 0 if there is none
+    phase="f8",  # the place in the period at which `now` is 0
+    warm_up="f8",
+    window_start="f8",  # on the scale of `now`; a run counts the arrivals from here to `horizon`
+    # In a pool:
+    in_service="i8",
+    servers="i8",
+    shift_end="f8",
+    accrued="f8",  # what the jobs still present had been charged at the last charge
+    uncharged="?",  # whether time has passed since then
+    unstable="?",
+    # Its settings:
+    impatient="?",
+    cost_until_start="?",
+    allow_idling="?",
+    most_servers="i8",
+    longest_wait="f8",  # a run in which a job waits longer is given up as unstable
 )
 
 
+class Pool(NamedTuple):
+    """The servers of a pool."""
+
+    shifts: Records  # SHIFT, by slot
+    serving: Records  # SERVICE, by lane: a heap with the earliest finish first
+
+
 class Sim(NamedTuple):
-    """Everything that compiled code needs."""
+    """Everything that compiled code needs. What is None is left out when that code is compiled."""
 
     classes: Records  # CLASS, by class
     pieces: Records  # PIECE
-    stored: Records  # JOB: empirical sizes, then a log or a starting backlog
+    stored: Records  # JOB: empirical sizes and patience, then a log or a starting backlog
     clocks: Records  # CLOCK, by lane
     queues: Records  # QUEUE, by lane and class
+    profiles: Records | None  # SLOT; None if there are busy periods, and so no window
+    pool: Any  # Pool, or None for one server
 
 
 class Tally(NamedTuple):
@@ -125,6 +185,7 @@ class Tally(NamedTuple):
 
     histogram: Any  # counts of response times, by class and bin
     departures: Any  # beside `stored`; empty unless a log is replayed
+    starts: Any  # the same, in a pool
 
 
 class Table(NamedTuple):

@@ -1,45 +1,102 @@
 """What an agent sees of a lane."""
 
-from tvhc_gym.observations import EMPTY, NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH, SERVICE_HAD
-from tvhc_gym.sim import streams
-from tvhc_gym.sim.dynamics import queue_of
-from tvhc_gym.sim.jit import inline, kernel
+import math
+
+from tvhc_gym.observations import (
+    COSINE,
+    EMPTY,
+    FREE_SERVERS,
+    IN_SERVICE,
+    NEXT_AGE,
+    NEXT_JOBS,
+    QUEUE_LENGTH,
+    SERVICE_HAD,
+    SINE,
+)
+from tvhc_gym.sim import dynamics, periods, streams
+from tvhc_gym.sim.dynamics import clock_of, queue_of
+from tvhc_gym.sim.jit import by_system, inline, kernel
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.support.arrays import Array
 
 
 @inline
+def _never(sim: Sim, lane: int, number: int, job: int, arrival: float) -> bool:
+    return False
+
+
+@inline
+def _if_patience_ran_out(sim: Sim, lane: int, number: int, job: int, arrival: float) -> bool:
+    queue = queue_of(sim, lane, number)
+    patience = streams.patience_of(sim.stored, sim.classes[number], queue, job)
+    return dynamics.gave_up(clock_of(sim, lane), arrival, patience)
+
+
+_has_left = by_system(_never, _if_patience_ran_out)
+
+
+@inline
+def _list_ages(sim: Sim, lane: int, number: int, ages: Array) -> tuple[int, int]:
+    """Fill `ages` with those of the first jobs behind a class's oldest.
+
+    Returns how many jobs wait, and how many behind the oldest have given up.
+    """
+    clock, queue, spec = clock_of(sim, lane), queue_of(sim, lane, number), sim.classes[number]
+    streams.find_coming(sim, clock, spec, queue)
+    arrival, listed, left = queue.arrival, 0, 0
+    for job in range(queue.job + 1, queue.coming_job):
+        if listed >= len(ages) and not spec.impatient:
+            break
+        arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
+        if _has_left(sim, lane, number, job, arrival):
+            left += 1
+        elif listed < len(ages):
+            ages[listed] = clock.now - arrival
+            listed += 1
+    return queue.coming_job - queue.job - left, left
+
+
+@inline
 def observe(sim: Sim, lane: int, observation: Array) -> None:
     """Fill `observation`, whose length says which kind it is."""
-    now, classes = sim.clocks[lane].now, len(sim.classes)
+    clock, classes = clock_of(sim, lane), len(sim.classes)
     for number in range(classes):
-        age = now - queue_of(sim, lane, number).arrival
+        age = clock.now - queue_of(sim, lane, number).arrival
         observation[number] = age if age >= 0 else EMPTY
     if len(observation) == classes:
         return
     observation[NEXT_AGE * classes :] = EMPTY
     for number in range(classes):
         queue = queue_of(sim, lane, number)
-        length, arrival = 0, queue.arrival
-        while arrival <= now:
-            if 0 < length <= NEXT_JOBS:
-                observation[(NEXT_AGE + length - 1) * classes + number] = now - arrival
-            length += 1
-            job = queue.job + length
-            arrival = streams.arrival_of(sim.stored, sim.classes[number], queue, job, arrival)
-        observation[QUEUE_LENGTH * classes + number] = length
+        behind = observation[NEXT_AGE * classes + number :: classes][:NEXT_JOBS]
+        observation[QUEUE_LENGTH * classes + number] = _list_ages(sim, lane, number, behind)[0]
         observation[SERVICE_HAD * classes + number] = max(queue.size - queue.remaining, 0.0)
+    if len(observation) == IN_SERVICE * classes:
+        return
+    for number in range(classes):
+        observation[IN_SERVICE * classes + number] = queue_of(sim, lane, number).in_service
+    angle = periods.angle(clock)
+    observation[FREE_SERVERS] = max(clock.servers - clock.in_service, 0)
+    observation[SINE], observation[COSINE] = math.sin(angle), math.cos(angle)
+
+
+@inline
+def fill_mask(sim: Sim, lane: int, mask: Array) -> None:
+    """Mark the classes that wait and, if `mask` has room for it, whether idling is open."""
+    clock, classes = clock_of(sim, lane), len(sim.classes)
+    for number in range(classes):
+        mask[number] = queue_of(sim, lane, number).arrival <= clock.now
+    if len(mask) > classes:
+        mask[classes] = dynamics.may_idle(clock)
 
 
 @kernel
-def list_ages(sim: Sim, lane: int, job_class: int, ages: Array) -> int:
-    """Fill `ages` with those of a class's waiting jobs, oldest first. Returns how many wait."""
-    now, queue = sim.clocks[lane].now, queue_of(sim, lane, job_class)
-    length, arrival = 0, queue.arrival
-    while arrival <= now:
-        if length < len(ages):
-            ages[length] = now - arrival
-        length += 1
-        job = queue.job + length
-        arrival = streams.arrival_of(sim.stored, sim.classes[job_class], queue, job, arrival)
-    return length
+def list_ages(sim: Sim, lane: int, job_class: int, ages: Array) -> tuple[int, int]:
+    """Fill `ages` with those of a class's waiting jobs, oldest first.
+
+    Returns how many wait, and how many of the episode's have given up.
+    """
+    queue = queue_of(sim, lane, job_class)
+    ages[0] = clock_of(sim, lane).now - queue.arrival
+    waiting, left = _list_ages(sim, lane, job_class, ages[1:])
+    return waiting, queue.abandoned + left

@@ -7,16 +7,17 @@ import numpy as np
 
 from tvhc_gym import observations
 from tvhc_gym.checks import InputError
-from tvhc_gym.sim import build, draws, run_loop
+from tvhc_gym.sim import build, run_loop, tallies
 from tvhc_gym.sim.build import System
 from tvhc_gym.sim.choosers import Chooser
-from tvhc_gym.sim.dynamics import begin, clock_of
-from tvhc_gym.sim.jit import bound, kernel
-from tvhc_gym.sim.layout import Sim, Tally
-from tvhc_gym.support.arrays import Floats, Ints
+from tvhc_gym.sim.jit import bound
+from tvhc_gym.sim.layout import Tally
+from tvhc_gym.support.arrays import Bools, Floats, Ints
 
 _EVENTS = 2**16
 """In one compiled call, between which Python can be interrupted."""
+
+_BY_CLASS = ("cost", "jobs", "missed", "abandoned", "wait", "response", "wait_before", "wait_last")
 
 
 class Totals(NamedTuple):
@@ -25,10 +26,15 @@ class Totals(NamedTuple):
     # By run and class, over the jobs that have left:
     cost: Floats
     jobs: Ints
-    response: Floats
     missed: Ints
+    abandoned: Ints
+    wait: Floats  # of those that were served, as is the response
+    response: Floats
+    wait_before: Floats  # of the last job before the window
+    wait_last: Floats  # and of the last in it
     # By run:
     duration: Floats
+    unstable: Bools  # whether it was given up, because a job waited for too long
     squares: Floats  # sums of powers of the busy periods' costs, in units of a typical one
     cubes: Floats
     # Of them all:
@@ -51,15 +57,19 @@ class Totals(NamedTuple):
 
 
 class Runs:
-    """Independent runs of a system, from empty until the end of a busy period past `horizon`.
+    """Independent runs of a system, each from empty.
+
+    One server with steady arrivals runs until the end of a busy period past `horizon`. Any other
+    system counts the jobs that arrive in a window of that length after the `warm_up`, with arrivals
+    going on until the last of those has left. If a job waits beyond `longest_wait`, it is given up.
 
     Run n of a `key` has the jobs of episode n of that key. A log runs until its last job has left.
     `observation` is the kind that the policy sees, and `luck` seeds its own random numbers.
 
     A compiled policy takes one run, through `advance`. A policy in Python takes any number: while
-    `ask` is true, it sets `actions` for the runs that are `asking`, from their `observations`.
-    `emptied` marks those whose system has emptied since they last asked. They ask only where there
-    is a choice, or at `every_step` of the environment.
+    `ask` is true, it sets `actions` for the runs that are `asking`, from their `observations`
+    and `masks`. `emptied` marks those whose system has emptied since they last asked. They ask only
+    where there is a choice, or at `every_step` of the environment.
     """
 
     def __init__(
@@ -69,22 +79,32 @@ class Runs:
         observation: str = "ages",
         *,
         horizon: float = np.inf,
+        warm_up: float = 0.0,
+        longest_wait: float = np.inf,
         key: int = 0,
         numbers: range = range(1, 2),
         luck: int = 0,
         every_step: bool = False,
+        allow_idling: bool = False,
     ) -> None:
         self._system, count, classes = system, len(numbers), len(system.classes)
-        self._sim = sim = build.lanes(system, count, horizon, review_interval)
+        sim = build.lanes(system, count, warm_up + horizon, review_interval, allow_idling)
+        self._sim, self._horizon = sim, horizon
+        sim.clocks["warm_up"], sim.clocks["longest_wait"] = warm_up, longest_wait
         sim.clocks["root_key"], sim.clocks["episode"] = key, np.array(numbers) - 1
         logged = 0 if system.places is None else len(system.stored)
-        self._tally = Tally(np.zeros((classes, run_loop.BINS), np.int64), np.zeros(logged))
+        self._tally = Tally(
+            np.zeros((classes, tallies.BINS), np.int64),
+            np.zeros(logged),
+            np.zeros(logged * (sim.pool is not None)),
+        )
         self._seen = np.zeros(observations.length(observation, classes))
         self.observations = np.zeros((count, len(self._seen)), np.float32)
         self.actions, self.asking = np.zeros(count, np.int64), np.zeros(count, bool)
+        self.masks = np.zeros((count, classes + allow_idling), bool)
         self.emptied = np.zeros(count, bool)
         sim.clocks["skip_forced"] = not every_step
-        _start(sim, luck)
+        run_loop.start(sim, luck)
         self.key = int(sim.clocks["key"][0])
         self._ask: Any = None
 
@@ -97,7 +117,7 @@ class Runs:
     def ask(self) -> bool:
         """Act on `actions`, and take each run to its next choice. Returns whether any goes on."""
         if self._ask is None:
-            shared = (self.actions, self.observations, self.asking, self.emptied)
+            shared = (self.actions, self.observations, self.masks, self.asking, self.emptied)
             self._ask = bound(run_loop.run_to_choices, self._sim, self._tally, *shared)
         status = self._ask(True)
         while status == run_loop.UNDER_WAY:  # Python can be interrupted in between.
@@ -116,21 +136,25 @@ class Runs:
         if not np.isfinite(queues["cost"]).all():
             raise InputError(build.OVERFLOW)
         return Totals(
-            **{name: queues[name].copy() for name in ("cost", "jobs", "response", "missed")},
-            **{name: clocks[name].copy() for name in ("duration", "squares", "cubes")},
+            **{name: queues[name].copy() for name in _BY_CLASS},
+            **{name: clocks[name].copy() for name in ("unstable", "squares", "cubes")},
+            duration=self._durations(),
             histogram=self._tally.histogram,
-            bin_edges=run_loop.bin_edges() * clocks["time_unit"][0],
+            bin_edges=tallies.bin_edges() * clocks["time_unit"][0],
         )
+
+    def _durations(self) -> Floats:
+        clocks = self._sim.clocks
+        if self._system.places is not None:
+            return np.full(1, self._tally.departures.max())
+        windowed = self._sim.profiles is not None
+        return np.full(len(clocks), self._horizon) if windowed else np.array(clocks["duration"])
+
+    def starts(self) -> Floats | None:
+        """In a pool, when each job of a log started, as in `departures`; NaN if it gave up."""
+        return self._tally.starts[self._system.places] if len(self._tally.starts) else None
 
     def departures(self) -> Floats:
         """When each job of a log left, in the log's order, counted from its first arrival."""
         departures: Floats = self._tally.departures[self._system.places]
         return departures
-
-
-@kernel
-def _start(sim: Sim, luck: int) -> None:
-    for lane in range(len(sim.clocks)):
-        begin(sim, lane)
-        clock = clock_of(sim, lane)
-        clock.luck_key = draws.bits_at(draws.bits_at(clock.key, 1), luck)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics, streams
-from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
-from tvhc_gym.sim.jit import inline, kernel, rare
+from tvhc_gym.sim import dynamics, one_server, pool_steps
+from tvhc_gym.sim.dynamics import clock_of, queue_of
+from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
-from tvhc_gym.sim.observing import observe
+from tvhc_gym.sim.observing import fill_mask, observe
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
 DONE, BAD_ACTION, OVERFLOWED = range(3)
@@ -20,35 +20,8 @@ _MOST_SKIPPED = 100_000
 """Steps merged into one at most, so that control returns to Python."""
 
 
-@inline
-def _accrued(sim: Sim, lane: int, number: int) -> float:
-    """What a class's waiting jobs have cost so far.
-
-    Under the expected reward the curve charged to the oldest job stands for them all.
-    """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
-    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
-    while clock.now - arrival > spec.free_until:
-        total += charged(sim, number, clock.now - arrival)
-        if clock.expected_reward:
-            break
-        job += 1
-        arrival = streams.arrival_of(sim.stored, spec, queue, job, arrival)
-    return total
-
-
-@inline
-def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
-    """Add the cost since the last charge to the step's."""
-    clock = clock_of(sim, lane)
-    if response > sim.classes[np.uint64(served)].free_until:
-        queue, final = queue_of(sim, lane, served), charged(sim, served, response)
-        # Under the expected reward the next job starts from its own age, and brings no charge.
-        queue.accrued -= final - (_accrued(sim, lane, served) if clock.expected_reward else 0.0)
-    for number in range(len(sim.classes)):
-        queue, accrued = queue_of(sim, lane, number), _accrued(sim, lane, number)
-        clock.cost += max(accrued - queue.accrued, 0.0)
-        queue.accrued = accrued
+_move = by_system(one_server.move, pool_steps.move)
+_prepare = by_system(one_server.prepare, pool_steps.prepare)
 
 
 @inline
@@ -56,26 +29,13 @@ def _step(sim: Sim, lane: int, action: int) -> None:
     clock = clock_of(sim, lane)
     clock.duration = clock.cost = clock.busy = 0.0
     clock.emptied = False
-    waiting, next_arrival = clock.waiting, clock.next_arrival
     served = first_served = dynamics.allowed(sim, lane, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
-        start = clock.now
-        until = dynamics.interruption(clock, waiting, next_arrival, clock.review_interval)
-        response = dynamics.serve(sim, lane, served, min(until, clock.horizon))
-        _charge(sim, lane, served, response)
-        clock.busy += 0.0 if clock.emptied else clock.now - start
-        waiting, served, next_arrival = dynamics.survey(sim, lane)
-        end = clock.now if waiting else min(next_arrival, clock.horizon)
-        clock.duration += end - start
-        clock.over = end >= clock.horizon
-        if not waiting:
-            clock.emptied = True
-            dynamics.idle_until(sim, lane, end)
-            waiting, served, next_arrival = dynamics.survey(sim, lane)
-        if clock.over or waiting > 1 or not clock.skip_forced:
+        _move(sim, lane, served)
+        if clock.over or clock.waiting > 1 or dynamics.may_idle(clock) or not clock.skip_forced:
             break
-    clock.waiting, clock.oldest, clock.next_arrival = waiting, served, next_arrival
-    clock.served = first_served
+        served = clock.oldest
+    clock.served = first_served if first_served < len(sim.classes) else dynamics.NOBODY
     clock.episode_cost += clock.cost
     clock.decisions += 1
     clock.over |= clock.decisions == clock.most_steps
@@ -86,8 +46,7 @@ def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
     """Fill the observation and the mask, and return the episode's time."""
     clock = clock_of(sim, lane)
     observe(sim, lane, observation)
-    for number in range(len(mask)):
-        mask[number] = observation[number] >= 0
+    fill_mask(sim, lane, mask)
     return float(clock.origin + clock.now if clock.now < clock.horizon else clock.episode_length)
 
 
@@ -97,10 +56,7 @@ def restart(sim: Sim, lane: int, backlog: Ints) -> None:
     for number in range(len(sim.classes)):
         queue_of(sim, lane, number).job = -backlog[number] if len(backlog) else 0
     dynamics.begin(sim, lane)
-    clock = clock_of(sim, lane)
-    clock.waiting, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
-    for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).accrued = _accrued(sim, lane, number)
+    _prepare(sim, lane)
 
 
 @kernel
@@ -125,13 +81,13 @@ class Reports(NamedTuple):
     action_mask: Array
 
     @classmethod
-    def empty(cls, lanes: int, classes: int, length: int) -> "Reports":
+    def empty(cls, lanes: int, actions: int, length: int) -> "Reports":
         """Room for observations of this length."""
         time, duration, cost = np.empty(lanes), np.empty(lanes), np.empty(lanes)
         over, emptied = np.empty(lanes, bool), np.empty(lanes, bool)
         observations, masks = (
             np.empty((lanes, length), np.float32),
-            np.empty((lanes, classes), np.int8),
+            np.empty((lanes, actions), np.int8),
         )
         return cls(
             observations, over, time, duration, cost, np.empty(lanes, np.int64), emptied, masks
@@ -157,7 +113,7 @@ def step_all(sim: Sim, actions: Ints, reports: Reports) -> int:
     Returns `DONE`, `OVERFLOWED`, or `BAD_ACTION` with nothing done.
     """
     for action in actions:
-        if not 0 <= action < len(sim.classes):
+        if not 0 <= action < reports.action_mask.shape[1]:
             return BAD_ACTION
     total = 0.0
     for lane in range(len(actions)):

@@ -5,23 +5,34 @@ import math
 import numpy as np
 
 from tvhc_gym import sizes
-from tvhc_gym.sim import draws
+from tvhc_gym.sim import draws, periods
 from tvhc_gym.sim.jit import inline, rare
-from tvhc_gym.sim.layout import Record, Records
+from tvhc_gym.sim.layout import Record, Records, Sim
 
 EXPONENTIAL, DETERMINISTIC, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(len(sizes.KINDS))
 
 TO_BE_DRAWN = -1.0
-"""The stored size of a job in a starting backlog."""
+"""Stored in place of a size or a patience that is not known."""
+
+_ATTEMPTS = 256
 
 
 @inline
-def arrival_of(stored: Records, job_class: Record, queue: Record, job: int, after: float) -> float:
+def gap_before(job_class: Record, queue: Record, job: int) -> float:
+    """From the arrival before a drawn `job` to its own, if the class's rate were steady."""
+    gap: float = job_class.mean_gap * draws.exponential(draws.bits_at(queue.arrival_key, job))
+    return gap
+
+
+@inline
+def arrival_of(
+    sim: Sim, clock: Record, job_class: Record, queue: Record, job: int, after: float
+) -> float:
     """When `job` arrives, given that the one before it arrived at `after`."""
     if job < 0:
-        return float(stored[queue.stored_end + job].arrival)
-    gap: float = job_class.mean_gap * draws.exponential(draws.bits_at(queue.arrival_key, job))
-    return (after if job > 0 else 0.0) + gap
+        return float(sim.stored[queue.stored_end + job].arrival)
+    gap = gap_before(job_class, queue, job)
+    return periods.after_gap(sim.profiles, job_class, clock, after if job > 0 else 0.0, gap)
 
 
 @inline
@@ -29,19 +40,57 @@ def size_of(stored: Records, job_class: Record, queue: Record, job: int) -> floa
     """How much service `job` needs."""
     if job < 0 and stored[queue.stored_end + job].size != TO_BE_DRAWN:
         return float(stored[queue.stored_end + job].size)
-    bits = draws.bits_at(queue.size_key, job)
-    mean: float = job_class.mean_size
-    if job_class.size_kind == EXPONENTIAL:
-        return mean * draws.exponential(bits)
-    if job_class.size_kind == EMPIRICAL:
-        sample = job_class.first_sample + int(draws.uniform(bits) * job_class.samples)
-        return mean * float(stored[sample].size)
-    return mean * _shaped_size(job_class.size_kind, job_class.size_shape, bits)
+    c, bits = job_class, draws.bits_at(queue.size_key, job)
+    size: float = c.mean_size * _draw(
+        stored, bits, c.size_kind, c.size_shape, c.first_sample, c.samples
+    )
+    return size
+
+
+@inline
+def patience_of(stored: Records, job_class: Record, queue: Record, job: int) -> float:
+    """How long `job` waits before it gives up."""
+    if not job_class.impatient:
+        return math.inf
+    bits = draws.bits_at(queue.patience_key, job)
+    if job >= 0:
+        return _drawn_patience(stored, job_class, bits)
+    kept = stored[queue.stored_end + job]
+    if kept.patience != TO_BE_DRAWN:
+        return float(kept.patience)
+    return _patience_beyond(stored, job_class, bits, max(-kept.arrival, 0.0))
+
+
+@inline
+def _drawn_patience(stored: Records, c: Record, bits: draws.Bits) -> float:
+    shaped = _draw(stored, bits, c.patience_kind, c.patience_shape, c.first_patience, c.patiences)
+    return float(c.mean_patience * shaped) if c.mean_patience < math.inf else math.inf
 
 
 @rare
-def _shaped_size(kind: int, shape: float, bits: draws.Bits) -> float:
-    """A size of mean 1."""
+def _patience_beyond(stored: Records, job_class: Record, bits: draws.Bits, age: float) -> float:
+    """Of a job that is known to have waited for `age`. Far in the tail, a fresh draw is added."""
+    for attempt in range(_ATTEMPTS):
+        patience = _drawn_patience(stored, job_class, draws.bits_at(bits, attempt))
+        if patience >= age:
+            return patience
+    return age + _drawn_patience(stored, job_class, bits)
+
+
+@inline
+def _draw(
+    stored: Records, bits: draws.Bits, kind: int, shape: float, first: int, samples: int
+) -> float:
+    """A size or a patience of mean 1."""
+    if kind == EXPONENTIAL:
+        return draws.exponential(bits)
+    if kind == EMPIRICAL:
+        return float(stored[first + int(draws.uniform(bits) * samples)].size)
+    return _shaped(kind, shape, bits)
+
+
+@rare
+def _shaped(kind: int, shape: float, bits: draws.Bits) -> float:
     if kind == GAMMA:
         return draws.gamma(bits, shape) / shape
     if kind == LOGNORMAL:
@@ -53,11 +102,22 @@ def _shaped_size(kind: int, shape: float, bits: draws.Bits) -> float:
 
 
 @inline
-def take_next_job(stored: Records, job_class: Record, queue: Record) -> None:
+def take_next_job(sim: Sim, clock: Record, job_class: Record, queue: Record) -> None:
     """Put the next job of the stream at the head of `queue`."""
     queue.job += 1
-    queue.arrival = arrival_of(stored, job_class, queue, queue.job, queue.arrival)
-    queue.size = queue.remaining = size_of(stored, job_class, queue, queue.job)
+    queue.arrival = arrival_of(sim, clock, job_class, queue, queue.job, queue.arrival)
+    queue.size = queue.remaining = size_of(sim.stored, job_class, queue, queue.job)
+
+
+@inline
+def find_coming(sim: Sim, clock: Record, job_class: Record, queue: Record) -> None:
+    """Move the queue's `coming_job` on to the first that has not arrived."""
+    if queue.coming_job <= queue.job:
+        queue.coming_job, queue.coming_arrival = queue.job, queue.arrival
+    while queue.coming_arrival <= clock.now:
+        queue.coming_job += 1
+        job, after = queue.coming_job, queue.coming_arrival
+        queue.coming_arrival = arrival_of(sim, clock, job_class, queue, job, after)
 
 
 @inline

@@ -1,0 +1,156 @@
+"""One server, which may preempt: in the steps of an episode, and in long runs.
+
+No policy idles, so all have the same busy periods. With steady arrivals, a run that starts and ends
+with an empty system has no warm-up bias and leaves no job uncharged.
+"""
+
+import math
+
+import numpy as np
+
+from tvhc_gym.sim import dynamics, streams, tallies
+from tvhc_gym.sim.dynamics import charged, clock_of, queue_of, resolution
+from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.layout import Record, Records, Sim, Tally
+
+UNFINISHED = -1.0
+
+
+@inline
+def _interruption(clock: Record, waiting: int, next_arrival: float, hold: float) -> float:
+    """When the choice is next made if the job does not finish first.
+
+    That is at the next arrival to an empty class or, if several classes wait, after `hold`.
+    """
+    if not clock.preemptive:
+        return math.inf
+    return min(next_arrival, clock.now + hold if waiting > 1 else math.inf)
+
+
+@inline
+def _serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
+    """Serve a class's oldest job until it leaves or until `until`.
+
+    Returns its response time, or `UNFINISHED`.
+    """
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
+    clock.served = job_class
+    finish = clock.now + queue.remaining
+    # Rounding must not keep a job from leaving when an event falls on its last instant.
+    if finish > until + resolution(clock):
+        queue.remaining = finish - until
+        clock.now = until
+        return UNFINISHED
+    clock.now = until if finish > until - resolution(clock) else finish
+    response: float = clock.now - queue.arrival
+    streams.take_next_job(sim, clock, sim.classes[np.uint64(job_class)], queue)
+    return response
+
+
+@inline
+def _accrued(sim: Sim, lane: int, number: int) -> float:
+    """What a class's waiting jobs have cost so far.
+
+    Under the expected reward the curve charged to the oldest job stands for them all.
+    """
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
+    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
+    while clock.now - arrival > spec.free_until:
+        total += charged(sim, number, clock.now - arrival)
+        if clock.expected_reward:
+            break
+        job += 1
+        arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
+    return total
+
+
+@inline
+def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
+    """Add the cost since the last charge to the step's."""
+    clock = clock_of(sim, lane)
+    if response > sim.classes[np.uint64(served)].free_until:
+        queue, final = queue_of(sim, lane, served), charged(sim, served, response)
+        # Under the expected reward the next job starts from its own age, and brings no charge.
+        queue.accrued -= final - (_accrued(sim, lane, served) if clock.expected_reward else 0.0)
+    for number in range(len(sim.classes)):
+        queue, accrued = queue_of(sim, lane, number), _accrued(sim, lane, number)
+        clock.cost += max(accrued - queue.accrued, 0.0)
+        queue.accrued = accrued
+
+
+@inline
+def prepare(sim: Sim, lane: int) -> None:
+    """Make an episode that has just begun ready for its first step."""
+    clock = clock_of(sim, lane)
+    # A profile may bring no job before the horizon.
+    clock.horizon = max(clock.horizon, clock.now)
+    clock.duration = clock.origin + clock.now
+    clock.waiting, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
+    for number in range(len(sim.classes)):
+        queue_of(sim, lane, number).accrued = _accrued(sim, lane, number)
+
+
+@inline
+def move(sim: Sim, lane: int, served: int) -> None:
+    """Serve a class until the next step would start, and add the time and cost to this step's."""
+    clock = clock_of(sim, lane)
+    start = clock.now
+    until = _interruption(clock, clock.waiting, clock.next_arrival, clock.review_interval)
+    _charge(sim, lane, served, _serve(sim, lane, served, min(until, clock.horizon)))
+    clock.busy += 0.0 if clock.emptied else clock.now - start
+    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+    end = clock.now if waiting else min(next_arrival, clock.horizon)
+    clock.duration += end - start
+    clock.over = end >= clock.horizon
+    if not waiting:
+        clock.emptied = True
+        dynamics.idle_until(sim, lane, end)
+        waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+    clock.waiting, clock.oldest, clock.next_arrival = waiting, oldest, next_arrival
+
+
+@inline
+def serve_for(
+    sim: Sim, tally: Tally, lane: int, job_class: int, waiting: int, arrival: float, hold: float
+) -> None:
+    """In a run: serve a class until the next event or for `hold`, and tally a job that leaves."""
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
+    arrived, size = queue.arrival, queue.size
+    response = _serve(sim, lane, job_class, _interruption(clock, waiting, arrival, hold))
+    if response == UNFINISHED:
+        return
+    wait = max(response - size, 0.0)
+    if tallies.counts(sim.profiles, clock, queue, arrived, wait):
+        tallies.add_job(sim, lane, job_class, response, 0.0)
+        tallies.add_service(sim, tally, lane, job_class, wait, response)
+    if len(tally.departures):
+        tally.departures[queue.stored_end + queue.job - 1] = clock.now
+
+
+@inline
+def _window_is_served(profiles: Records | None, clock: Record, oldest: Record) -> bool:
+    if profiles is None:
+        return False
+    return bool(oldest.arrival >= clock.horizon)
+
+
+@inline
+def next_choice(sim: Sim, tally: Tally, lane: int) -> tuple[int, int, float]:
+    """In a run: `dynamics.survey`, after skipping idle time. Nobody waits only once it is over."""
+    clock = clock_of(sim, lane)
+    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+    if waiting and _window_is_served(sim.profiles, clock, queue_of(sim, lane, oldest)):
+        clock.over, waiting = True, 0
+    if waiting or clock.over:
+        return waiting, oldest, next_arrival
+    cost = clock.busy_cost / clock.cost_unit
+    clock.squares += cost**2
+    clock.cubes += cost**3
+    clock.busy_cost, clock.emptied = 0.0, True
+    if next_arrival >= clock.horizon:
+        # Time 0 was an arrival, so the run is whole cycles only if its last idle time counts.
+        clock.duration = clock.origin + (next_arrival if next_arrival < math.inf else clock.now)
+        clock.over = True
+        return waiting, oldest, next_arrival
+    dynamics.idle_until(sim, lane, next_arrival)
+    return dynamics.survey(sim, lane)

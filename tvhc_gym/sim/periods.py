@@ -1,0 +1,65 @@
+"""What varies through the period: the rate of arrivals, and the number of servers."""
+
+import math
+
+import numpy as np
+
+from tvhc_gym.sim.jit import inline, rare
+from tvhc_gym.sim.layout import Record, Records
+
+
+@inline
+def _place(clock: Record, time: float, slots: int) -> tuple[float, int, float]:
+    """When the cycle that holds `time` began, the slot in it, and how far into the slot."""
+    width = clock.period / slots
+    start = math.floor((time + clock.phase) / clock.period) * clock.period - clock.phase
+    slot = min(max(int((time - start) / width), 0), slots - 1)
+    return start, slot, time - start - slot * width
+
+
+@inline
+def after_gap(
+    profiles: Records | None, job_class: Record, clock: Record, time: float, gap: float
+) -> float:
+    """When the integral of the class's profile, from `time` on, reaches `gap`."""
+    if profiles is None:
+        return time + gap
+    if job_class.slots == 0:
+        return time + gap
+    start, number, into = _place(clock, time, job_class.slots)
+    slot = profiles[np.uint64(job_class.first_slot + number)]
+    if gap < slot.rate * (clock.period / job_class.slots - into):
+        return float(time + gap / slot.rate)
+    reached = slot.before + slot.rate * into + gap
+    return max(start + _reaching(profiles, job_class, clock.period, reached), time)
+
+
+@rare
+def _reaching(profiles: Records, job_class: Record, period: float, total: float) -> float:
+    """The inverse of the profile's integral, which gains one `period` in each."""
+    cycles = np.floor(total / period)
+    total = min(max(total - cycles * period, 0.0), period * (1 - 1e-15))
+    low, high = np.int64(0), job_class.slots
+    while high - low > 1:
+        middle = (low + high) >> 1
+        later = profiles[job_class.first_slot + middle].before <= total
+        low, high = (middle, high) if later else (low, middle)
+    slot = profiles[job_class.first_slot + low]
+    return float((cycles + low / job_class.slots) * period + (total - slot.before) / slot.rate)
+
+
+@rare
+def change_shift(shifts: Records, clock: Record, time: float) -> None:
+    """Set the clock's servers to those at `time`, and note when they next change."""
+    if len(shifts) == 1:
+        clock.servers, clock.shift_end = shifts[0].servers, math.inf
+        return
+    start, slot, _ = _place(clock, time, len(shifts))
+    clock.servers = shifts[slot].servers
+    clock.shift_end = max(start + shifts[slot].until, time)
+
+
+@inline
+def angle(clock: Record) -> float:
+    """The place in the period, in radians; 0 if there is none."""
+    return 2 * math.pi * ((clock.now + clock.phase) / clock.period % 1) if clock.period else 0.0

@@ -1,0 +1,166 @@
+"""A pool of servers that never preempt, with shifts and jobs that give up.
+
+Nothing is decided while every server is busy or nobody waits, so the clock jumps over that time,
+and whatever fell due in it is settled afterwards. A job that gives up behind the oldest of its
+class is noticed only when its turn comes, which is why a queue still needs no memory.
+
+A run passes a `tally`, and a job is charged in full once its fate is known. An episode passes None,
+and is charged as time goes.
+"""
+
+import math
+
+import numpy as np
+
+from tvhc_gym.sim import dynamics, heap, periods, streams, tallies
+from tvhc_gym.sim.dynamics import clock_of, queue_of, resolution
+from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.layout import Sim, Tally
+
+
+@inline
+def open_servers(sim: Sim, lane: int) -> None:
+    """Make every server free, in an episode or a run that has just begun."""
+    clock = clock_of(sim, lane)
+    clock.in_service, clock.shift_end = 0, -math.inf
+    for number in range(len(sim.classes)):
+        queue = queue_of(sim, lane, number)
+        queue.in_service = queue.abandoned = 0
+        queue.patience = streams.patience_of(sim.stored, sim.classes[number], queue, queue.job)
+
+
+@inline
+def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: bool) -> None:
+    """A class's oldest job starts now, or else it has given up."""
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
+    job_class = sim.classes[np.uint64(number)]
+    wait = clock.now - queue.arrival if served else queue.patience
+    stay = wait + queue.size if served else wait
+    extra = 0.0 if served else job_class.abandon_cost
+    if tally is None:
+        queue.abandoned += not served
+        if clock.cost_until_start or not served:
+            clock.accrued -= dynamics.charged(sim, number, wait) + extra
+    else:
+        if tallies.counts(sim.profiles, clock, queue, queue.arrival, wait):
+            tallies.add_job(sim, lane, number, wait if clock.cost_until_start else stay, extra)
+            queue.abandoned += not served
+            if served:
+                tallies.add_service(sim, tally, lane, number, wait, stay)
+        if len(tally.departures):
+            place = queue.stored_end + queue.job
+            tally.starts[place] = clock.now if served else math.nan
+            tally.departures[place] = clock.now + queue.size if served else queue.arrival + wait
+    streams.take_next_job(sim, clock, job_class, queue)
+    queue.patience = streams.patience_of(sim.stored, job_class, queue, queue.job)
+
+
+@inline
+def _finish_due(sim: Sim, tally: Tally | None, lane: int) -> None:
+    clock, serving = clock_of(sim, lane), sim.pool.serving[np.uint64(lane)]
+    due, first = clock.now + resolution(clock), serving[0]
+    while clock.in_service and first.finish <= due:
+        queue_of(sim, lane, first.job_class).in_service -= 1
+        if tally is None:  # noqa: SIM102 (a test for None alone is settled when this is compiled)
+            if not clock.cost_until_start:
+                clock.accrued -= dynamics.charged(
+                    sim, first.job_class, first.finish - first.arrival
+                )
+        heap.pop(serving, clock.in_service)
+        clock.in_service -= 1
+
+
+@inline
+def _settle(sim: Sim, tally: Tally | None, lane: int) -> tuple[int, int, float]:
+    """Let all that is due by now happen, and then `dynamics.survey` the queues."""
+    clock = clock_of(sim, lane)
+    _finish_due(sim, tally, lane)
+    if clock.in_service == 0 and clock.waiting == 0:
+        clock.emptied = True
+        dynamics.idle_until(sim, lane, clock.now)
+    if clock.shift_end <= clock.now + resolution(clock):
+        periods.change_shift(sim.pool.shifts, clock, clock.now + 2 * resolution(clock))
+    for number in range(len(sim.classes) if clock.impatient else 0):
+        queue = queue_of(sim, lane, number)
+        while dynamics.gave_up(clock, queue.arrival, queue.patience):
+            _leave_queue(sim, tally, lane, number, False)
+    while True:
+        waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+        # Rounding must not hide a job that arrives just as a server frees.
+        if next_arrival > clock.now + resolution(clock):
+            return waiting, oldest, next_arrival
+        clock.now = next_arrival
+
+
+@inline
+def _next_finish(sim: Sim, lane: int) -> float:
+    first = sim.pool.serving[np.uint64(lane), 0]
+    return first.finish if clock_of(sim, lane).in_service else math.inf
+
+
+@inline
+def _pass_time(sim: Sim, tally: Tally | None, lane: int, until: float) -> None:
+    clock = clock_of(sim, lane)
+    if tally is None:
+        until = min(until, clock.horizon)
+        clock.duration += until - clock.now
+        clock.uncharged = True
+    clock.now = until
+
+
+@inline
+def advance(sim: Sim, tally: Tally | None, lane: int) -> None:
+    """Go on until a server is free and a job waits, or until the episode or the run is over."""
+    clock = clock_of(sim, lane)
+    while True:
+        clock.waiting, clock.oldest, clock.next_arrival = _settle(sim, tally, lane)
+        if tally is None:
+            clock.over = clock.now >= clock.horizon
+        else:
+            earliest = queue_of(sim, lane, clock.oldest).arrival
+            clock.unstable = clock.now - earliest > clock.longest_wait
+            clock.over = clock.unstable or earliest >= clock.horizon
+        if clock.over or (clock.waiting and clock.in_service < clock.servers):
+            return
+        until = clock.next_arrival
+        if clock.waiting:
+            more_may_come = clock.in_service < clock.most_servers
+            until = min(_next_finish(sim, lane), clock.shift_end if more_may_come else math.inf)
+        _pass_time(sim, tally, lane, until)
+
+
+@inline
+def act(sim: Sim, tally: Tally | None, lane: int, action: int, hold: float) -> None:
+    """Start the oldest job of the class `action`; or else idle until an event, or for `hold`."""
+    clock = clock_of(sim, lane)
+    if action < len(sim.classes):
+        queue, serving = queue_of(sim, lane, action), sim.pool.serving[np.uint64(lane)]
+        heap.push(serving, clock.in_service, clock.now + queue.size, queue.arrival, action)
+        clock.in_service += 1
+        queue.in_service += 1
+        _leave_queue(sim, tally, lane, action, True)
+        return
+    until = min(clock.now + hold, clock.shift_end, _next_finish(sim, lane))
+    for number in range(len(sim.classes)):
+        queue = queue_of(sim, lane, number)
+        streams.find_coming(sim, clock, sim.classes[number], queue)
+        gives_up = queue.arrival + max(queue.patience, 4 * resolution(clock))
+        until = min(until, queue.coming_arrival, gives_up)
+    _pass_time(sim, tally, lane, max(until, clock.now + 2 * resolution(clock)))
+
+
+@inline
+def serve_for(
+    sim: Sim, tally: Tally, lane: int, action: int, waiting: int, arrival: float, hold: float
+) -> None:
+    """In a run: `act`."""
+    act(sim, tally, lane, action, hold)
+
+
+@inline
+def next_choice(sim: Sim, tally: Tally, lane: int) -> tuple[int, int, float]:
+    """In a run: `dynamics.survey` at the next choice. Nobody waits only once it is over."""
+    clock = clock_of(sim, lane)
+    if not clock.over:
+        advance(sim, tally, lane)
+    return 0 if clock.over else clock.waiting, clock.oldest, clock.next_arrival
