@@ -1,6 +1,7 @@
 """Scenarios, logs and small routines that several test files use."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from tvhc_gym import (
     Scenario,
     Size,
 )
+from tvhc_gym.scenario_file import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -122,3 +124,59 @@ def acting(agent):
 
 
 seeds = st.integers(0, 10**6)
+
+POOLS = ("call-centre", "emergency", "hotline", "inference")
+ONE_SERVER = [name for name in BUILT_IN if name not in POOLS]
+
+
+def random_pool(seed):
+    """A small pool with empty shifts, and a log of it on a grid so coarse that events tie."""
+    rng = np.random.default_rng(seed)
+    count, jobs = int(rng.integers(1, 5)), 70
+    classes = [
+        JobClass(
+            f"c{n}",
+            0.05,
+            1 + n,
+            [Constant(rng.integers(3)), Deadline(rng.integers(1, 30) / 10, rng.integers(1, 9))],
+            patience=rng.choice([None, 2.0, 5.0]),
+            abandon_cost=rng.integers(4),
+        )
+        for n in range(count)
+    ]
+    servers = [*rng.integers(0, 4, rng.integers(5)).tolist(), 2]
+    until = rng.choice(["start", "finish"]).item()
+    scenario = Scenario(classes, servers=servers, period=1.5 * len(servers), cost_until=until)
+    arrivals, sizes = rng.integers(-50, 250, jobs) / 10, rng.integers(0, 16, jobs) / 10
+    patience = np.where(rng.random(jobs) < 0.6, rng.integers(0, 40, jobs) / 10, np.inf)
+    log = make_log(scenario, arrivals, rng.integers(count, size=jobs), sizes)
+    return scenario, replace(log, patience=patience)
+
+
+def cost_of_jobs(scenario, log, starts):
+    """From each job's own fate, with none of the simulator's accounting."""
+    total = 0.0
+    for job, start in enumerate(starts):
+        job_class = scenario.classes[log.classes[job]]
+        if np.isnan(start):
+            total += job_class.cost.integral(log.patience[job]) + job_class.abandon_cost
+        else:
+            stay = log.sizes[job] * (scenario.cost_until == "finish")
+            total += job_class.cost.integral(start - log.arrivals[job] + stay)
+    return total
+
+
+def erlang(arrival_rate, service_rate, servers, abandon_rate=0.0):
+    """The chance of waiting and the mean queue, from the birth–death chain."""
+    present = np.arange(1, servers + 5000)
+    leaving = np.minimum(present, servers) * service_rate
+    leaving = leaving + np.maximum(present - servers, 0) * abandon_rate
+    logs = np.append(0, np.cumsum(np.log(arrival_rate / leaving)))
+    chances = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    return chances[servers:].sum(), chances[servers:] @ np.arange(len(chances) - servers)
+
+
+def erlang_pool(arrival_rate, service_rate, servers, patience=None):
+    """Its cost is the mean queue, and a job that waits at all misses its deadline."""
+    only = JobClass("a", arrival_rate, service_rate, Deadline(0, 1), patience=patience)
+    return Scenario([only], servers=servers, cost_until="start")

@@ -13,15 +13,21 @@ from tvhc_gym.support.arrays import Array
 
 _WIDTH, _HEADER, _FOOTER, _MARGIN = 720, 40, 40, 12
 _QUEUE_LEFT, _JOB = 150, 20
+_COUNTS, _SERVERS = 240, 40
+"""What a pool adds to the width and to the height."""
+
 _MOST_ROWS = 64
 _INK, _FAINT, _SERVING = "#111111", "#777777", "#CFE8FA"
 
 
 def as_picture(snapshot: Snapshot) -> Array:
-    """An RGB frame whose size depends only on the number of classes."""
+    """An RGB frame whose size depends only on the scenario."""
     queues = snapshot.queues[:_MOST_ROWS]
     row = 32 if len(queues) <= 12 else 16
-    image = Image.new("RGB", (_WIDTH, _HEADER + row * len(queues) + _FOOTER), "white")
+    is_pool = snapshot.servers is not None
+    below = _HEADER + row * len(queues)
+    size = (_WIDTH + _COUNTS * is_pool, below + _SERVERS * is_pool + _FOOTER)
+    image = Image.new("RGB", size, "white")
     draw = ImageDraw.Draw(image)
     hidden = len(snapshot.queues) - len(queues)
     _write(
@@ -35,7 +41,7 @@ def as_picture(snapshot: Snapshot) -> Array:
         top = _HEADER + number * row
         middle, half = top + row / 2, min(_JOB, row) / 2 - 2
         if queue.served:
-            draw.rectangle((0, top, _WIDTH, top + row - 1), _SERVING)
+            draw.rectangle((0, top, image.width, top + row - 1), _SERVING)
             _write(draw, _QUEUE_LEFT - 18, middle, "▶")
         _write(draw, _MARGIN, middle, plotting.label(queue.name, 13))
         for place, shade in enumerate(queue.shades):
@@ -45,6 +51,14 @@ def as_picture(snapshot: Snapshot) -> Array:
             )
         if queue.length > MOST_JOBS:
             _write(draw, _QUEUE_LEFT + MOST_JOBS * _JOB + 4, middle, f"+{queue.length - MOST_JOBS}")
+        if is_pool:
+            draw.rectangle(
+                (_WIDTH - 20, middle - 5, _WIDTH - 10, middle + 5), _class_colour(number)
+            )
+            left_text = "" if queue.abandoned is None else f", {queue.abandoned:,} gave up"
+            _write(draw, _WIDTH - 2, middle, f"{queue.in_service:,} in service{left_text}")
+    if is_pool:
+        _draw_servers(draw, snapshot, below + _SERVERS / 2, image.width - _MARGIN)
     middle = image.height - _FOOTER / 2
     _write(
         draw,
@@ -57,6 +71,25 @@ def as_picture(snapshot: Snapshot) -> Array:
         draw.line((360 + step, middle - 6, 360 + step, middle + 6), _colour(step / 119))
     _write(draw, 486, middle, f"{snapshot.top_rate:.3g}", colour=_FAINT)
     return np.array(image)
+
+
+def _draw_servers(draw: ImageDraw.ImageDraw, snapshot: Snapshot, middle: float, end: int) -> None:
+    """A box for each server, in the colour of the class that it serves. Many merge into a bar."""
+    busy = [queue.in_service for queue in snapshot.queues]
+    total = max(snapshot.servers or 0, sum(busy))
+    _write(draw, _MARGIN, middle, "servers" if total else "no servers")
+    width, left = min(_JOB, (end - _QUEUE_LEFT) / max(total, 1)), float(_QUEUE_LEFT)
+    colours = [*map(_class_colour, range(len(busy))), "white"]
+    for count, colour in zip([*busy, total - sum(busy)], colours, strict=True):
+        boxes, gap = (count, min(width / 5, 4)) if width >= 5 else (min(count, 1), 0)
+        for _ in range(boxes):
+            right = left + width * count / boxes
+            draw.rectangle((left, middle - 8, right - gap, middle + 8), colour, _FAINT)
+            left = right
+
+
+def _class_colour(number: int) -> str:
+    return plotting.COLOURS[1 + number % (len(plotting.COLOURS) - 1)]
 
 
 def _colour(shade: float) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from tvhc_gym.sim import Backlog, Episodes, System
 from tvhc_gym.support import seeds
 
 EPISODE_JOBS = 1000
+_JOBS_FOR_A_SERVER = 20
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 15
 
@@ -35,18 +36,27 @@ class Settings:
         skip_forced_steps: bool,
         log: LogLike | None,
         render_mode: str | None,
+        allow_idling: bool,
     ) -> None:
         self.scenario = scenario = load_scenario(scenario, load)
         self.review_interval = scales.checked_review_interval(scenario, review_interval)
         self.observation = checks.one_of("observation", observation, ROWS)
         self.expected = checks.one_of("reward", reward, ("realized", "expected")) == "expected"
         self.skip_forced_steps = checks.flag("skip_forced_steps", skip_forced_steps)
+        self.allow_idling = checks.flag("allow_idling", allow_idling)
+        if self.allow_idling and scenario.preemptive:
+            raise InputError(
+                "allow_idling needs a scenario without preemption: a server that can be taken "
+                "back at any time gains nothing by waiting"
+            )
+        self.actions = len(scenario.classes) + self.allow_idling
         self.from_log = log is not None
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, RENDER_MODES)
         if self.expected:
             self._check_expected_reward()
-        self.horizon = EPISODE_JOBS / scenario.arrival_rate
+        jobs = max(EPISODE_JOBS, _JOBS_FOR_A_SERVER * scenario.mean_servers)
+        self.horizon = scales.whole_periods(scenario, jobs / scenario.arrival_rate)
         log = None if log is None else as_log(log, scenario)
         self._system, self._span = System.of(scenario, log, self.expected), log.span if log else 0.0
         self.horizon = min(self.horizon, self._span or self.horizon)
@@ -58,7 +68,7 @@ class Settings:
         if self.from_log or self.observation != "ages":
             raise InputError(
                 "the expected reward averages over unseen Poisson arrivals behind each oldest job, "
-                'so it fits neither a log nor observation="queues"; use reward="realized"'
+                'so it fits neither a log nor a fuller observation; use reward="realized"'
             )
         check_papers_model(self.scenario, "the expected reward", 'use reward="realized"')
 
@@ -69,8 +79,17 @@ class Settings:
 
     def episodes(self, count: int, most_steps: int | None = None) -> Episodes:
         """Lanes that still need a seed and a restart."""
-        pace = (self.horizon, self.review_interval, self.observation, self.skip_forced_steps)
-        return Episodes(self._system, count, *pace, max(self._span - self.horizon, 0.0), most_steps)
+        return Episodes(
+            self._system,
+            count,
+            self.horizon,
+            self.review_interval,
+            self.observation,
+            self.skip_forced_steps,
+            self.allow_idling,
+            max(self._span - self.horizon, 0.0),
+            most_steps,
+        )
 
     def backlog(self, options: Mapping[str, Any] | None) -> Backlog | None:
         """The backlog in the options of `reset`, if they have one."""
@@ -90,6 +109,12 @@ class Settings:
             ages = checks.items("a class's backlog of ages", queue, limits.BACKLOG, 0)
             checked = (checks.number("an age", age, high=1e9 * self.horizon) for age in ages)
             queues.append(sorted(checked, reverse=True))
+        for job_class, oldest in zip(self.scenario.classes, queues, strict=True):
+            if oldest and job_class.patience and oldest[0] >= (most := job_class.patience.longest):
+                raise InputError(
+                    f"no job of class {job_class.name!r} waits to the age {oldest[0]:g}: its "
+                    f"patience is at most {most:g}"
+                )
         return queues
 
 

@@ -18,34 +18,41 @@ from tvhc_gym.support.arrays import Bools, Floats32
 
 
 class TVHCEnv(gymnasium.Env[Floats32, Any]):
-    """One server, k classes of jobs, and holding costs that rise with each job's age.
+    """Servers, k classes of jobs, and holding costs that rise with each job's age.
 
     ## Description
 
-    A semi-Markov decision process in continuous time. A step lasts until a job completes, a job
-    arrives to an empty class or, while two or more classes wait, `review_interval` passes. In a
-    scenario without preemption it lasts until the job completes. Idle time is skipped.
+    A semi-Markov decision process in continuous time. With the paper's one server, a step lasts
+    until a job completes, a job arrives to an empty class or, while two or more classes wait,
+    `review_interval` passes. Without preemption it lasts until the job completes.
+
+    In a pool, a step starts when a server is free and a job waits, and starts one job. The next
+    step may follow at once. Time in which there is nothing to decide is part of the step before.
 
     ## Action Space
 
-    `Discrete(k)`: the class whose oldest job is served. If that class is empty, the oldest job in
-    the system is served instead.
+    `Discrete(k)`: the class whose oldest job is served. With `allow_idling`, `Discrete(k + 1)`:
+    action k leaves the free servers idle until the next event or review, and is masked while no
+    server is busy. A masked action serves the oldest waiting job instead.
 
     ## Observation Space
 
     float32, shape (k,): each class's oldest age, or −1 if it is empty. `observation="queues"` has
     shape (8k,), and `reshape(8, k)` gives its rows: oldest ages, queue lengths, the service that
-    each oldest job has had, and the ages of the next five jobs.
+    each oldest job has had, and the ages of the next five jobs. In a pool these count waiting jobs
+    only. `observation="system"` has shape (9k + 3,): `"queues"`, each class's jobs in service, the
+    free servers, and the sine and cosine of the place in the period.
 
     ## Rewards
 
-    Minus the exact holding cost of the step. Steps differ in length, so discount by
-    `info["duration"]` and not by step, or end episodes where `info["emptied"]` is true.
+    Minus the exact cost of the step, abandonment included. Steps differ in length, so discount by
+    `info["duration"]` and not by step. With one server and steady arrivals, you can instead end
+    episodes where `info["emptied"]` is true.
 
     ## Starting State
 
-    The first job has just arrived. `reset(options={"backlog": {"class": [age, …]}})` starts with
-    those jobs waiting instead.
+    The first job has just arrived, at the start of the period if there is one.
+    `reset(options={"backlog": {"class": [age, …]}})` starts with those jobs waiting instead.
 
     ## Episode End
 
@@ -55,11 +62,12 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
 
     - `scenario`: a built-in name, a TOML path or a `Scenario`.
     - `load`: rescales the arrival rates together.
-    - `horizon`: by default the time in which 1,000 jobs arrive on average.
+    - `horizon`: by default the time of 1,000 arrivals, or 20 for each server, in whole periods.
     - `review_interval`: by default half the shortest mean size; `math.inf` turns reviews off.
     - `reward`: `"realized"`, or `"expected"`, its mean given the oldest ages.
-    - `observation`: `"ages"` or `"queues"`.
-    - `skip_forced_steps`: go on until two or more classes wait, adding up cost and duration.
+    - `observation`: `"ages"`, `"queues"` or `"system"`.
+    - `allow_idling`: add the action that idles. It needs a scenario without preemption.
+    - `skip_forced_steps`: go on until there is a choice, adding up cost and duration.
     - `log`: a `Log` or a CSV path; each episode is a random stretch of it.
     - `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
 
@@ -83,6 +91,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         skip_forced_steps: bool = False,
         log: LogLike | None = None,
         render_mode: str | None = None,
+        allow_idling: bool = False,
     ) -> None:
         self.settings = settings = Settings(
             scenario,
@@ -94,10 +103,11 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
             skip_forced_steps,
             log,
             render_mode,
+            allow_idling,
         )
         self.render_mode = render_mode
-        self._classes = len(self.scenario.classes)
-        self.action_space = gymnasium.spaces.Discrete(self._classes)
+        self._actions = settings.actions
+        self.action_space = gymnasium.spaces.Discrete(self._actions)
         self.observation_space = settings.observation_space()
         self._episodes = settings.episodes(1)
         self._view = View(self.scenario)
@@ -119,7 +129,8 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         reports = self._episodes.restart(np.ones(1, bool), backlog)
         if self.render_mode == "human":
             self.render()
-        info = {"time": 0.0, "duration": 0.0, "cost": 0.0, "served": NOBODY, "emptied": False}
+        time = float(reports.time[0])  # It is 0, unless a pool opens later than the period.
+        info = {"time": time, "duration": time, "cost": 0.0, "served": NOBODY, "emptied": False}
         return reports.observation[0], info | {"action_mask": reports.action_mask[0]}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
@@ -128,8 +139,8 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
             chosen = operator.index(action)
         except TypeError:
             chosen = NOBODY
-        if not 0 <= chosen < self._classes:
-            raise InputError(f"the action must be from 0 to {self._classes - 1}, not {action!r}")
+        if not 0 <= chosen < self._actions:
+            raise InputError(f"the action must be from 0 to {self._actions - 1}, not {action!r}")
         if not self._running:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
         observation, mask, step = self._episodes.step_one(chosen)
@@ -148,7 +159,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         return observation, -cost, False, over, info
 
     def action_masks(self) -> Bools:
-        """Which classes have a job waiting, for sb3-contrib."""
+        """Which actions are open, for sb3-contrib."""
         masks: Bools = self._episodes.masks()[0]
         return masks
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tvhc_gym.checks import printable
 from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, why_a_pool
 from tvhc_gym.sim import Episodes
 from tvhc_gym.support.arrays import Floats
 
@@ -24,6 +24,8 @@ class Queue(NamedTuple):
     oldest_age: float
     shades: Floats
     served: bool
+    in_service: int
+    abandoned: int | None  # None if its jobs never give up
 
 
 class Snapshot(NamedTuple):
@@ -32,6 +34,7 @@ class Snapshot(NamedTuple):
     heading: str
     top_rate: float
     queues: list[Queue]
+    servers: int | None  # in this slot; None if it is not a pool
 
     @classmethod
     def of(cls, scenario: Scenario, episodes: Episodes, lane: int) -> "Snapshot":
@@ -43,9 +46,15 @@ class Snapshot(NamedTuple):
             name, ages = printable(job_class.name), scene.ages[number]
             shades = np.clip(np.nan_to_num(job_class.cost(ages) / top, nan=1.0), 0, 1)
             oldest, served = ages.max(initial=0), number == scene.served
-            queues.append(Queue(name, scene.lengths[number], oldest, shades, served))
+            left = scene.abandoned[number]
+            pool = (scene.in_service[number], left if left or job_class.patience else None)
+            queues.append(Queue(name, scene.lengths[number], oldest, shades, served, *pool))
         average = scene.cost / scene.time if scene.time > 0 else 0.0
-        return cls(f"time {scene.time:<9.5g}   average cost {average:.4g}", top, queues)
+        heading = f"time {scene.time:<9.5g}   average cost {average:.4g}"
+        if not why_a_pool(scenario):
+            return cls(heading, top, queues, None)
+        busy = f"   {sum(scene.in_service):,} busy, {scene.servers:,} on shift"
+        return cls(heading + busy, top, queues, scene.servers)
 
 
 def as_text(snapshot: Snapshot) -> str:
@@ -57,6 +66,9 @@ def as_text(snapshot: Snapshot) -> str:
         count = (
             f"{queue.length} waiting, oldest {queue.oldest_age:.3g}" if queue.length else "empty"
         )
+        if snapshot.servers is not None:
+            count += f"; {queue.in_service} in service"
+            count += "" if queue.abandoned is None else f", {queue.abandoned} gave up"
         lines.append(
             f"{'>' if queue.served else ' '} {queue.name:<{width}} {jobs:<{MOST_JOBS}} {count}"
         )

@@ -52,8 +52,8 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         one = TVHCEnv(scenario, **arguments)
         self.render_mode = one.render_mode
         self.settings, self._view = one.settings, View(one.scenario)
-        self._classes = len(one.scenario.classes)
-        self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // self._classes)
+        self._actions, classes = one.settings.actions, len(one.scenario.classes)
+        self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // classes)
         modes = [mode.value for mode in AutoresetMode]
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         self._mode = AutoresetMode(checks.one_of("autoreset_mode", mode, modes))
@@ -99,7 +99,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
             reports = self.episodes.step_all(actions.astype(np.int64))
         if reports is None:
             raise InputError(
-                f"actions must be {self.num_envs} integers from 0 to {self._classes - 1}"
+                f"actions must be {self.num_envs} integers from 0 to {self._actions - 1}"
             )
         rewards, truncated, final = 0.0 - reports.cost, reports.over, {}
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
@@ -115,7 +115,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         return reports.observation, rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """Which classes have a job waiting, by copy."""
+        """Which actions are open, by copy."""
         return self.episodes.masks()
 
     def render(self) -> Any:
