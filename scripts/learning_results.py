@@ -19,10 +19,11 @@ from tvhc_agents.learning import run_folder, training
 from tvhc_agents.learning.recipe import RECIPES
 from tvhc_agents.registry import SHIPPED
 from tvhc_agents.results import percent
-from tvhc_gym import load_scenario
-from tvhc_gym.scenario_file import BUILT_IN
+from tvhc_gym import load_scenario, scenario_file
+from tvhc_gym.scenario import why_a_pool
 from tvhc_gym.support import files
 
+BUILT_IN = [name for name in scenario_file.BUILT_IN if not why_a_pool(load_scenario(name))]
 OTHER_UNITS = str(Path(__file__).parents[1] / "docs/examples/api-tiers.toml")
 PAPERS = ("one-deadline", "two-deadlines", "polynomial", "three-class")
 SEEDED = ("sla-tiers", "two-deadlines")

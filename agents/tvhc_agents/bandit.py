@@ -27,6 +27,8 @@ class Bandit:
         checks.positive("discount_rate", self.discount_rate)
         if self.job_class.load >= 1 or self.job_class.size.kind != "exponential":
             raise InputError("the bandit needs exponential sizes and a load below 1")
+        if self.job_class.patience or self.job_class.arrival_profile:
+            raise InputError("the bandit needs steady arrivals, and jobs that never give up")
 
     def cost_rate(self, age: float) -> float:
         """r(age) = c(age) + λ∫c: the mean cost rate of a queue with this oldest `age`."""
@@ -37,7 +39,7 @@ class Bandit:
 
     def index(self, age: float) -> float:
         """The subsidy at which serving and resting are equally good at this `age`."""
-        rate = indices.whittle_rate(self.job_class, self.discount_rate)
+        rate = indices.whittle_rate(self.job_class, discount_rate=self.discount_rate)
         ahead = self.job_class.cost.look_ahead(checks.number("age", age), rate)
         return float(self.job_class.service_rate * ahead)
 
@@ -47,9 +49,9 @@ class Bandit:
         Each cycle is a busy period of service, then a rest of length Exp(λ) that earns `subsidy`.
         """
         alpha, arrival_rate = self.discount_rate, self.job_class.arrival_rate
-        busy = indices.busy_period_transform(self.job_class, alpha)
+        busy = indices.busy_period_transform(arrival_rate, self.job_class.service_rate, alpha)
         rest = arrival_rate / (arrival_rate + alpha)
-        ended = alpha / indices.whittle_rate(self.job_class, alpha)  # 1 − busy, without rounding
+        ended = alpha / indices.whittle_rate(self.job_class, discount_rate=alpha)  # 1 − busy
         # E r(threshold − Exp(λ)), and E r(threshold + X) for the index's own look-ahead X.
         below = arrival_rate * float(
             self.job_class.cost.integral(checks.number("threshold", threshold))

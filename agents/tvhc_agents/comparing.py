@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tvhc_agents import registry
+from tvhc_agents import registry, what_ifs
 from tvhc_agents.evaluation import cells, controls, scoring
 from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.evaluation.workers import Workers, using
@@ -13,6 +13,7 @@ from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
 from tvhc_gym import checks, limits, tails
 from tvhc_gym.checks import InputError
+from tvhc_gym.scenario import why_no_busy_periods
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
 from tvhc_gym.sim import Totals
 
@@ -26,6 +27,7 @@ def compare(
     agents: Agents = PAPERS_AGENTS,
     *,
     load: float | Sequence[float] | None = None,
+    servers: what_ifs.Servers = None,
     horizon: float | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
@@ -41,8 +43,11 @@ def compare(
         agents: a list, or a dict by label, of whatever `make` takes, objects with `predict` and
             functions of the observation. Whittle is always run.
         load: one load or several; by default the scenario's own.
-        horizon: simulated time per replication; by default that of 200,000 jobs.
-        replications: independent runs, each to the end of a busy period.
+        servers: a number of servers or several, each a separate what-if with the same arrivals
+            and no preemption. Text with a sign, such as `"+1"`, shifts every open slot.
+        horizon: simulated time per replication; by default that of 200,000 jobs. A pool has a
+            warm-up before it, and rounds it up to whole periods.
+        replications: independent runs.
         seed: fixes the jobs, which are the same for every agent.
         review_interval: for agents that decide at steps. Index rules run in continuous time.
         precision: add replications, for all the agents, until every interval is within this
@@ -52,7 +57,8 @@ def compare(
     """
     several = isinstance(load, Iterable) and not isinstance(load, str)
     loads = checks.items("load", load if several else [load], limits.LOADS)
-    scenarios = dict.fromkeys(load_scenario(scenario, each) for each in loads)
+    loaded = [load_scenario(scenario, each) for each in loads]
+    scenarios = dict.fromkeys(s for each in loaded for s in what_ifs.staffed(each, servers))
     runs = [
         Run.of(each, seed, horizon=horizon, review_interval=review_interval) for each in scenarios
     ]
@@ -90,6 +96,7 @@ def compare(
         results=rows,
         settings=settings,
         scenarios=[to_table(each) for each in scenarios],
+        notes=what_ifs.notes(loaded[0], servers) + (controls.notes(scenarios) if precision else []),
     )
 
 
@@ -119,19 +126,19 @@ def score(
     """The rows of one load, and the outcomes behind them."""
     agents = {label: registry.runnable(agent, run.scenario) for label, agent in chosen.items()}
     run.check_length(replications, agents.values())
-    planned = [(agent, run) for agent in agents.values()] + (
-        [controls.cell(run)] if precision else []
-    )
+    controlled = bool(precision) and not why_no_busy_periods(run.scenario)
+    planned = [(agent, run) for agent in agents.values()]
+    planned += [controls.cell(run)] if controlled else []
     task = f"Comparing on {run.scenario.name} at load {run.scenario.load:.3g}"
     outcomes = cells.simulate(planned, range(replications), task)
     while True:
-        known = controls.from_outcome(run.scenario, outcomes[-1]) if precision else None
+        known = controls.from_outcome(run.scenario, outcomes[-1]) if controlled else None
         by_label = dict(zip(agents, outcomes, strict=False))
         rows = scoring.rows(run, agents, by_label, known)
         if precision is None or tails.why_infinite(run.scenario):
             return rows, by_label
         excess = [_excess(row, precision) for row in rows]
-        affordable = min(int(budget * replications / rows[0].jobs), limits.REPLICATIONS)
+        affordable = min(int(budget * replications / max(rows[0].jobs, 1)), limits.REPLICATIONS)
         if max(excess) <= 1 or replications >= affordable:
             break
         wanted = math.ceil(replications * min(1.1 * max(excess) ** 2, _MOST_GROWTH))
@@ -147,6 +154,8 @@ def score(
 
 def _excess(row: Row, precision: float) -> float:
     """How many times too wide the row's widest interval is. A doubted one always is."""
+    if "unstable" in (row.warning or ""):
+        return 0.0  # No length of run would mend it.
     if row.ci95 is None or not row.cost:
         return 1.0 if row.ci95 == 0 and row.jobs > 1e7 else 2.0
     gaps = ((row.vs_whittle, row.vs_whittle_ci95), (row.vs_optimal, row.vs_optimal_ci95))

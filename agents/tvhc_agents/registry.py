@@ -11,14 +11,14 @@ import numpy as np
 
 from tvhc_agents.evaluation.outside import parameters, sb3_zip
 from tvhc_agents.evaluation.outside.agent import OutsideAgent
-from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder
 from tvhc_agents.optimum.solver import solve
 from tvhc_agents.rules import index_agent, indices, tuned, uniform
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, why_a_pool
 from tvhc_gym.scenario_file import BUILT_IN, ScenarioLike, load_scenario
 from tvhc_gym.support import outputs
 from tvhc_gym.support.files import PathLike
@@ -52,8 +52,11 @@ NAMED: dict[str, Callable[..., Policy]] = {
     "gcmu": indices.gcmu,
     "cmu": indices.cmu,
     "fcfs": indices.fcfs,
+    "edf": indices.edf,
+    "cmu-theta": indices.cmu_theta,
     "priority": tuned.priority,
     "accumulated": tuned.accumulated,
+    "head-start": tuned.head_start,
     "random": uniform.uniform,
     "optimal": _optimal,
     "trained-ppo": _trained_ppo,
@@ -64,6 +67,7 @@ _FROM_TEXT: dict[str, Callable[[str], object]] = {
     "discount_rate": float,
     "order": lambda text: text.split("/"),
     "slopes": lambda text: [float(slope) for slope in text.split("/")],
+    "head_starts": lambda text: [float(start) for start in text.split("/")],
     "seed": int,
 }
 
@@ -76,15 +80,11 @@ def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
             `module:attribute`.
         scenario: a built-in name, a TOML path or a `Scenario`.
         options: `discount_rate` for whittle-discounted, `order` for priority, `slopes` for
-            accumulated and `seed` for random.
+            accumulated, `head_starts` for head-start and `seed` for random.
     """
     maker, scenario = _maker(name, options), load_scenario(scenario)
     agent = maker(scenario)
-    return (
-        agent
-        if hasattr(agent, "predict")
-        else _Function(OutsideAgent(agent, len(scenario.classes)))
-    )
+    return agent if hasattr(agent, "predict") else _Function(OutsideAgent(agent, scenario))
 
 
 def labelled(agents: Agents) -> dict[str, Any]:
@@ -121,9 +121,13 @@ def runnable(agent: Any, scenario: Scenario) -> Agent:
     else:
         agent = _built(agent, scenario)
     if not isinstance(agent, Policy):
-        return OutsideAgent(agent, len(scenario.classes))
+        return OutsideAgent(agent, scenario)
     if agent.classes != len(scenario.classes):
         raise InputError(f"{agent} is for {agent.classes} classes, not {len(scenario.classes)}")
+    if isinstance(agent, IndexPolicy) and np.ptp(agent.tiers) and not why_a_pool(scenario):
+        raise InputError(f"{agent} is for a pool")
+    if agent.allow_idling and scenario.preemptive:
+        raise InputError(f"{agent} may idle, but {scenario.name} is preemptive, and never idles")
     return agent
 
 
@@ -185,10 +189,10 @@ def _built(agent: Any, scenario: Scenario) -> Any:
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
-    if scenario.name not in BUILT_IN:
+    if scenario.name not in BUILT_IN or not (SHIPPED / algo / scenario.name).is_dir():
         raise InputError(
-            f"trained-{algo} exists for the built-in scenarios only, and {scenario.name!r} is not "
-            f"one; train your own with `tvhc train --algo {algo}`"
+            f"trained-{algo} exists for the built-in scenarios of one server only, and "
+            f"{scenario.name!r} is not one; train your own with `tvhc train --algo {algo}`"
         )
     return run_folder.load_agent(SHIPPED / algo / scenario.name, scenario, f"trained-{algo}")
 
@@ -198,6 +202,7 @@ class _Function:
 
     def __init__(self, agent: OutsideAgent) -> None:
         self._agent, self.observation = agent, agent.observation
+        self.allow_idling = agent.allow_idling
 
     def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Any, None]:
         seen = np.asarray(observation)

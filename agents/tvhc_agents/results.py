@@ -31,6 +31,10 @@ class ClassRow(BaseModel):
     p99_response: float | None
     missed: float | None
     missed_ci95: float | None = None
+    mean_wait: float | None = None
+    mean_wait_ci95: float | None = None
+    abandoned: float | None = None
+    abandoned_ci95: float | None = None
 
 
 class Row(BaseModel):
@@ -38,6 +42,7 @@ class Row(BaseModel):
 
     scenario: str
     load: float | None = None
+    servers: float | None = None
     agent: str
     cost: float | None = None
     ci95: float | None = None
@@ -46,6 +51,10 @@ class Row(BaseModel):
     vs_whittle_ci95: float | None = None
     vs_optimal: float | None = None
     vs_optimal_ci95: float | None = None
+    mean_wait: float | None = None
+    mean_wait_ci95: float | None = None
+    abandoned: float | None = None
+    abandoned_ci95: float | None = None
     jobs: int
     replications: int | None = None
     horizon: float | None = None
@@ -57,7 +66,8 @@ class Row(BaseModel):
 class Results(BaseModel):
     """Rows, with the settings, scenarios and versions that repeat them.
 
-    `results["fcfs"]` is an agent's row, and `results["fcfs", 0.9]` its row at one of several loads.
+    `results["fcfs"]` is an agent's row, and `results["fcfs", 0.9]` its row at one of several loads
+    or numbers of servers.
 
     Args:
         format: of the stored file.
@@ -66,7 +76,9 @@ class Results(BaseModel):
         settings: the arguments of the call.
         scenarios: each one that was run, as the data of its file.
         versions: of Python and of the libraries that the numbers depend on.
+        notes: what a reader of the rows should know.
         departures: after a replay, when each job left under each agent. It is not stored.
+        starts: for a pool, the same for when each job started; NaN if it gave up.
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
@@ -77,12 +89,24 @@ class Results(BaseModel):
     settings: dict[str, Any]
     scenarios: list[dict[str, Any]]
     versions: dict[str, str] = Field(default_factory=stored.versions)
+    notes: list[str] = []
     departures: dict[str, Floats] = Field(default_factory=dict, exclude=True)
+    starts: dict[str, Floats] = Field(default_factory=dict, exclude=True)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # Release 1.0.0 pickled fewer fields.
+        super().__setstate__(state | {"__dict__": {"notes": [], "starts": {}} | state["__dict__"]})
+        self.results = [
+            Row.model_validate(row.model_dump(exclude_unset=True)) for row in self.results
+        ]
 
     def __getitem__(self, key: str | tuple[str, float]) -> Row:
         rows = [row for row in self.results if key in (row.agent, (row.agent, row.load))]
+        rows = rows or [row for row in self.results if key == (row.agent, row.servers)]
         if len(rows) != 1:
-            raise KeyError(f"{key!r} has {len(rows)} rows; use an agent, or an agent and a load")
+            raise KeyError(
+                f"{key!r} has {len(rows)} rows; use an agent, or one with its load or servers"
+            )
         return rows[0]
 
     def to_frame(self, by_class: bool = False) -> "pd.DataFrame":
@@ -101,7 +125,7 @@ class Results(BaseModel):
         files.write_text(whole, files.to_json(plain(self)))
 
     def __repr__(self) -> str:
-        return self._shown().to_string(index=False)
+        return "\n".join([self._shown().to_string(index=False), *self.notes])
 
     __str__ = __repr__
 
@@ -120,7 +144,7 @@ class Results(BaseModel):
         if not by_class:
             return [{key: row[key] for key in row if key != "classes"} for row in _rows(self)]
         return [
-            {key: row[key] for key in ("scenario", "load", "agent") if key in row}
+            {key: row[key] for key in ("scenario", "load", "servers", "agent") if key in row}
             | {"class": entry.pop("name")}
             | entry
             for row in _rows(self)
@@ -147,9 +171,11 @@ def _rows(results: Results) -> list[dict[str, Any]]:
 
 def summary(results: Results) -> list[dict[str, str]]:
     """The rows as text, for any table that people read."""
-    shown = []
+    shown, pooled = [], is_pooled(results)
+    gives_up = any(row.abandoned for row in results.results)
     for row in results.results:
         cells = {"load": f"{row.load:.4g}"} if row.load is not None else {}
+        cells |= {"servers": f"{row.servers:.4g}"} if pooled else {}
         cells["agent"] = row.agent
         if row.total_cost is None:
             cells["cost"] = amount(row.cost, row.ci95)
@@ -162,8 +188,20 @@ def summary(results: Results) -> list[dict[str, str]]:
             cells["vs optimal"] = (
                 "" if row.agent == "optimal" else percent(row.vs_optimal, row.vs_optimal_ci95)
             )
+        if pooled:
+            cells["mean wait"] = amount(row.mean_wait, row.mean_wait_ci95)
+        if gives_up:
+            cells["abandoned"] = percent(row.abandoned, row.abandoned_ci95, sign="")
         shown.append(cells)
     return shown
+
+
+def is_pooled(results: Results) -> bool:
+    """Whether servers and waits are worth showing."""
+    return any(
+        {"servers", "cost_until"} & table.keys() or any("patience" in c for c in table["classes"])
+        for table in results.scenarios
+    )
 
 
 def amount(value: float | None, ci95: float | None = None) -> str:

@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 import stable_baselines3
 
-from examples import ROOT, draw_log, episode, rescaled, two_classes
+from examples import ONE_SERVER, ROOT, draw_log, episode, rescaled, two_classes
 from tvhc_agents import AverageCost, Features, compare, make, train
 from tvhc_agents.learning import noise, run_folder
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import InputError, Scenario, Size, load_scenario
-from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support import progress
 
 
@@ -155,7 +154,7 @@ def test_an_agent_warns_away_from_home_and_refuses_other_classes(run):
             make(run, scenario)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ONE_SERVER)
 def test_the_shipped_agents_match_or_beat_whittle(name):
     with warnings.catch_warnings(action="error"):
         results = compare(name, ["trained-ppo", "trained-index"], replications=4)

@@ -4,6 +4,7 @@ Under FCFS a job waits for the work that it finds, which is the same under every
 two moments of that wait follow from Takács's recursion, for any sizes.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from tvhc_agents.evaluation.replications import Run
 from tvhc_gym.costs import Polynomial
 from tvhc_gym.curves import Curve
 from tvhc_gym.scales import mean_work, work_moment
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, why_no_busy_periods
 from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Floats
 
@@ -40,3 +41,12 @@ def from_outcome(scenario: Scenario, outcome: Totals) -> Floats | None:
     totals = np.column_stack([outcome.response.sum(axis=1), outcome.cost.sum(axis=1)])
     controls: Floats = totals - np.outer(outcome.duration, means)
     return controls
+
+
+def notes(scenarios: Iterable[Scenario]) -> list[str]:
+    """Why a precise run does without controls, if it does."""
+    reasons = [why for scenario in scenarios if (why := why_no_busy_periods(scenario))]
+    return [
+        f"Control variates rest on one server with steady arrivals, and are not used: {why}."
+        for why in reasons[:1]
+    ]

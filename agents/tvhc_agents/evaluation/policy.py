@@ -21,6 +21,7 @@ class Policy(ABC):
     """
 
     chooser: ClassVar[Chooser]
+    allow_idling = False
     seed = 0
     """Of the random numbers that the chooser is given."""
     run_record: object = None
@@ -68,13 +69,25 @@ class Policy(ABC):
 
 
 class IndexPolicy(Policy):
-    """Serves the class whose oldest job has the highest index, in continuous time."""
+    """Serves the class whose oldest job has the highest index, in continuous time.
+
+    In a pool, a class in a higher one of `tiers` comes first whatever its index, and a class starts
+    only if it leaves its entry of `reserves` of the servers free.
+    """
 
     chooser = BY_INDEX
 
-    def __init__(self, curves: Sequence[Curve], description: str) -> None:
-        super().__init__(len(curves), description)
-        self._indices = Indices.of(pack(curves))
+    def __init__(
+        self,
+        curves: Sequence[Curve],
+        description: str,
+        tiers: ArrayLike = 0,
+        reserves: ArrayLike = 0,
+    ) -> None:
+        self.curves, self._indices = tuple(curves), Indices.of(pack(curves), tiers, reserves)
+        self.tiers, self.reserves = (np.zeros(len(curves), int) + n for n in (tiers, reserves))
+        self.allow_idling = bool(self.reserves.any())
+        super().__init__(len(curves), description, "system" if self.allow_idling else "ages")
 
     def data(self) -> Indices:
         return self._indices.for_one_thread()

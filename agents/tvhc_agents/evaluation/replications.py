@@ -11,7 +11,6 @@ from tvhc_agents.evaluation import workers
 from tvhc_agents.evaluation.outside.agent import OutsideAgent
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym import checks, limits, scales
-from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Runs, System, Totals
 from tvhc_gym.support import generators, progress, seeds
@@ -22,6 +21,9 @@ Report = Callable[[float], None]
 REPLICATIONS = 32
 REPLICATION_JOBS = 200_000
 
+_FAR = 300
+"""In relaxation times."""
+
 
 @dataclass(frozen=True)
 class Run:
@@ -31,6 +33,9 @@ class Run:
     horizon: float
     review_interval: float
     key: int
+
+    def __post_init__(self) -> None:
+        checks.settle(self, horizon=scales.whole_periods(self.scenario, self.horizon))
 
     @classmethod
     def of(
@@ -57,9 +62,15 @@ class Run:
         """Refuse a run that would never end in practice."""
         stepping = not all(isinstance(agent, IndexPolicy) for agent in agents)
         # The last busy period has to end too, and near load 1 that can take very long.
-        length = self.horizon + typical_age(self.scenario) / (1 - self.scenario.load)
+        extra = scales.warm_up(self.scenario) or scales.relaxation(self.scenario) / 4
+        length = self.horizon + extra
         interval = self.review_interval if stepping else np.inf
         scales.check_length(self.scenario, length * replications, interval, limits.RUN_STEPS)
+
+    def longest_wait(self, idles: bool) -> float:
+        """Far beyond any wait in a stable pool. Idling is the likelier cause, so it gets less."""
+        far = _FAR * scales.relaxation(self.scenario) + 10 * (self.scenario.period or 0)
+        return far if idles else 3 * far + self.horizon
 
 
 def simulate(
@@ -90,7 +101,9 @@ def simulate(
             def within(part: float, first: int = first, count: int = len(numbers)) -> None:
                 report(cell, first + count * min(part, 0.99))
 
-            yield _replicate(agent, run, numbers, within)
+            yield (outcome := _replicate(agent, run, numbers, within))
+            if outcome.unstable.any():  # The rest would say the same, and slowly.
+                return
 
     for cell, (agent, run) in enumerate(cells):
         yield Totals.join(outcomes(cell, agent, run))
@@ -106,6 +119,7 @@ def drive(
     **which: Any,
 ) -> Runs:
     """Let the agent serve to their end the `Runs` that `which` names: by default a whole log."""
+    which["allow_idling"] = agent.allow_idling
     if isinstance(agent, Policy):
         runs = Runs(system, review_interval, agent.observation, luck=agent.seed, **which)
         data = agent.data()
@@ -120,5 +134,11 @@ def drive(
 
 
 def _replicate(agent: Agent, run: Run, numbers: range, report: Report = lambda _: None) -> Totals:
-    which = {"horizon": run.horizon, "key": run.key, "numbers": numbers}
+    which = {
+        "horizon": run.horizon,
+        "warm_up": scales.warm_up(run.scenario),
+        "longest_wait": run.longest_wait(agent.allow_idling),
+        "key": run.key,
+        "numbers": numbers,
+    }
     return drive(agent, System.of(run.scenario), run.review_interval, report, **which).totals()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Array, Floats
 
 PERCENTILES = (50, 95, 99)
+UNSTABLE = "the pool is unstable under this agent"
 _REFERENCES = ("whittle", "optimal")
 
 
@@ -21,31 +23,46 @@ def rows(
     run: Run, agents: Mapping[str, Agent], outcomes: Mapping[str, Totals], controls: Floats | None
 ) -> list[Row]:
     """A row for each agent, paired with Whittle's, and with the optimum's if that was run."""
-    costs = {label: outcome.cost.sum(axis=1) for label, outcome in outcomes.items()}
-    found = []
+    stable = {label: outcome for label, outcome in outcomes.items() if not outcome.unstable.any()}
+    costs = {label: outcome.cost.sum(axis=1) for label, outcome in stable.items()}
+    scenario, found = run.scenario, []
     for label, outcome in outcomes.items():
-        cost = _ratio(costs[label], outcome.duration, controls)
-        gaps: dict[str, float | None] = {}
-        for name in (name for name in _REFERENCES if name in costs):
-            gap = _ratio(costs[label] - costs[name], costs[name], controls)
-            gaps[f"vs_{name}"], gaps[f"vs_{name}_ci95"] = gap or (None, None)
-        assert cost is not None
-        found.append(
-            Row(
-                scenario=run.scenario.name,
-                load=run.scenario.load,
-                agent=label,
-                cost=cost.value,
-                ci95=cost.ci95,
-                jobs=int(outcome.jobs.sum()),
-                replications=len(outcome.duration),
-                horizon=run.horizon,
-                description=agents[label].description,
-                warning=statistics.doubt(run.scenario, outcome),
-                classes=class_rows(run.scenario, outcome),
-                **gaps,
-            )
-        )
+        row: dict[str, Any] = {
+            "scenario": scenario.name,
+            "load": scenario.load,
+            "agent": label,
+            "jobs": int(outcome.jobs.sum()),
+            "replications": len(outcome.duration),
+            "horizon": run.horizon,
+            "description": agents[label].description,
+        }
+        for name in (name for name in _REFERENCES if name in outcomes):
+            paired = label in costs and name in costs
+            gap = _ratio(costs[label] - costs[name], costs[name], controls) if paired else None
+            row[f"vs_{name}"], row[f"vs_{name}_ci95"] = gap or (None, None)
+        if label in stable:
+            row["cost"], row["ci95"] = statistics.ratio(costs[label], outcome.duration, controls)
+            row |= service(scenario, outcome)
+            warning, classes = statistics.doubt(scenario, outcome), class_rows(scenario, outcome)
+        else:
+            row |= dict.fromkeys(("cost", "ci95", "mean_wait", "abandoned"))
+            row["servers"] = scenario.mean_servers
+            wait = run.longest_wait(agents[label].allow_idling)
+            warning, classes = f"{UNSTABLE}: a job waited beyond {wait:.3g}, so it has no cost", []
+        found.append(Row(**row, warning=warning, classes=classes))
+    return found
+
+
+def service(scenario: Scenario, outcome: Totals) -> dict[str, Any]:
+    """The entries of a row for its servers, waits and abandonment."""
+    by_run = (each.sum(axis=1) for each in (outcome.wait, outcome.abandoned, outcome.jobs))
+    return {"servers": scenario.mean_servers, **_waits(*by_run)}
+
+
+def _waits(wait: Floats, abandoned: Array, jobs: Array) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    found["mean_wait"], found["mean_wait_ci95"] = _ratio(wait, jobs - abandoned) or (None, None)
+    found["abandoned"], found["abandoned_ci95"] = _ratio(abandoned, jobs) or (None, None)
     return found
 
 
@@ -57,8 +74,8 @@ def class_rows(
         percentiles = np.transpose([statistics.percentiles(outcome, p) for p in PERCENTILES])
     total, found = outcome.cost.sum(), []
     for number, (job_class, tail) in enumerate(zip(scenario.classes, percentiles, strict=True)):
-        jobs = outcome.jobs[:, number]
-        mean, mean_ci95 = _ratio(outcome.response[:, number], jobs) or (None, None)
+        jobs, abandoned = outcome.jobs[:, number], outcome.abandoned[:, number]
+        mean, mean_ci95 = _ratio(outcome.response[:, number], jobs - abandoned) or (None, None)
         missed = job_class.deadline is not None and _ratio(outcome.missed[:, number], jobs)
         p50, p95, p99 = (None if math.isnan(time) else float(time) for time in tail)
         found.append(
@@ -73,6 +90,7 @@ def class_rows(
                 p99_response=p99,
                 missed=missed.value if missed else None,
                 missed_ci95=missed.ci95 if missed else None,
+                **_waits(outcome.wait[:, number], abandoned, jobs),
             )
         )
     return found

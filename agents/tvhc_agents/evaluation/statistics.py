@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tvhc_gym import tails
-from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scales import relaxation
+from tvhc_gym.scenario import Scenario, why_no_busy_periods
 from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Floats
 
@@ -65,14 +65,11 @@ def percentiles(outcome: Totals, percent: float) -> Floats:
 
 def length(scenario: Scenario, outcome: Totals) -> float:
     """The simulated time over the time that the queue takes to forget its past."""
-    relaxation = 4 * typical_age(scenario) / (1 - scenario.load)
-    busy = scenario.load * float(outcome.duration.sum())
-    return busy / relaxation
+    return float(outcome.duration.sum()) / relaxation(scenario)
 
 
 def doubt(scenario: Scenario, outcome: Totals) -> str | None:
     """Why the interval of this outcome's cost cannot be trusted, if it cannot."""
-    squares, cubes = outcome.squares.sum(), outcome.cubes.sum()
     if infinite := tails.why_infinite(scenario):
         return f"{infinite}; this number only reflects the length of the run"
     if name := _outrunning(scenario, outcome):
@@ -82,14 +79,35 @@ def doubt(scenario: Scenario, outcome: Totals) -> str | None:
         )
     if len(outcome.duration) < 2:
         return "one replication gives no interval"
+    if name := _drifting(scenario, outcome):
+        return (
+            f"the waits of {name!r} grow throughout the run, so the pool seems unstable under this "
+            "agent, and its cost would grow with the horizon"
+        )
     if (found := length(scenario, outcome)) < LEAST_LENGTH:
         enough = 1.1 * outcome.duration.mean() * LEAST_LENGTH / found
         return f"the run is too short to trust its interval; it needs a horizon of {enough:.2g}"
-    if squares == 0:
+    if not outcome.cost.any():
         return "the run may be too short to trust its interval: no job cost anything"
-    if not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:
-        return "the run is too short to trust its interval: a few busy periods dominate its spread"
+    squares, cubes, few = outcome.squares.sum(), outcome.cubes.sum(), "busy periods"
+    if why_no_busy_periods(scenario):
+        gaps = outcome.cost.sum(axis=1) / outcome.cost.sum() - 1 / len(outcome.cost)
+        squares, cubes, few = np.sum(gaps**2), np.sum(gaps**3), "replications"
+    if squares and not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:
+        return f"the run is too short to trust its interval: a few {few} dominate its spread"
     return None
+
+
+def _drifting(scenario: Scenario, outcome: Totals) -> str | None:
+    """A class that waits much longer at the end of the window than at its start, beyond chance."""
+    before, last = outcome.wait_before, outcome.wait_last
+    error = (last - before).std(axis=0, ddof=1) / math.sqrt(len(last))
+    rise = last.mean(axis=0) - before.mean(axis=0)
+    clear = rise > stdtrit(len(last) - 1, 1 - 1e-4 / len(scenario.classes)) * error
+    # Chance cannot be ruled out by a few replications, but no stable queue remembers this long.
+    vast = last.min(axis=0) > 30 * relaxation(scenario) + 2 * (scenario.period or 0)
+    found = (clear | vast) & (rise > before.mean(axis=0) / 2)
+    return scenario.class_names[found.argmax()] if found.any() else None
 
 
 def _outrunning(scenario: Scenario, outcome: Totals) -> str | None:

@@ -1,5 +1,6 @@
 """Score candidate policies on one fixed set of jobs, which is never the set that results use."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,17 +36,20 @@ class Trials:
         return total
 
     def class_costs(self, policies: Sequence[Policy], batch: int = 0) -> Floats:
-        """The same by policy and class."""
+        """The same by policy and class. A policy that makes a pool unstable costs infinity."""
         if self.log is not None:
             review = scales.checked_review_interval(self.scenario, None)
             tasks = ((policy, self._logged, review) for policy in policies)
             return np.array(list(workers.run_all(_logged_costs, tasks)))
-        count = -(-self.jobs // _REPLICATION_JOBS)
+        warm_up = scales.warm_up(self.scenario) * self.scenario.arrival_rate
+        count = math.ceil(self.jobs / max(_REPLICATION_JOBS, 10 * warm_up))
         horizon = self.jobs / count / self.scenario.arrival_rate
         run = Run.of(self.scenario, self.seed, self.purpose, horizon)
         numbers = range(batch * count, (batch + 1) * count)
         outcomes = replications.simulate([(policy, run) for policy in policies], numbers, "")
-        return np.array([o.cost.sum(0) / o.duration.sum() for o in outcomes])
+        return np.array(
+            [np.where(o.unstable.any(), np.inf, o.cost.sum(0) / o.duration.sum()) for o in outcomes]
+        )
 
     @cached_property
     def _logged(self) -> System:

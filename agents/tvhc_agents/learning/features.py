@@ -59,7 +59,10 @@ class Features:
         self, scenario: ScenarioLike, observation: str = "ages", *, whittle: bool = False
     ) -> None:
         scenario = load_scenario(scenario)
-        classes, rows = scenario.classes, ROWS[checks.one_of("observation", observation, ROWS)]
+        classes, rows = (
+            scenario.classes,
+            ROWS[checks.one_of("observation", observation, ("ages", "queues"))],
+        )
         self.classes, self.inputs = len(classes), rows * len(classes)
         self.outputs = (FROM_QUEUES + rows - 1) * len(classes)
         self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self.outputs,), np.float32)
@@ -67,7 +70,9 @@ class Features:
         units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
         costs = [indices.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
         priors = [
-            indices.whittle_index(c) * (1 / unit) if whittle else Curve.polynomial(1.0)
+            indices.whittle_index(c, scenario.mean_servers) * (1 / unit)
+            if whittle
+            else Curve.polynomial(1.0)
             for c in classes
         ]
         self.scales = Scales(units, pack(costs), pack(priors))

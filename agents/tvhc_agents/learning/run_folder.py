@@ -1,6 +1,7 @@
 """What training saves, and how it becomes an agent. docs/training.md has the format."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -23,6 +24,8 @@ BEST_MODEL, LATEST_MODEL = "model.zip", "latest.zip"
 CURVE_DATA, CURVE_PICTURE = "curve.csv", "curve.png"
 FILES = (RECORD, SCENARIO, NETWORK, BEST_MODEL, LATEST_MODEL, CURVE_DATA, CURVE_PICTURE)
 BOARD, CURVE_TAG = "tensorboard", "vs_whittle"
+
+_HOW_SERVED = ("preemptive", "servers", "period", "arrival_profile", "cost_until")
 
 
 class _Stored(BaseModel):
@@ -191,9 +194,9 @@ def _check_fit(name: str, trained_on: Scenario, scenario: Scenario) -> None:
         )
     alike = (
         theirs == ours
-        and trained_on.preemptive == scenario.preemptive
+        and all(getattr(trained_on, key) == getattr(scenario, key) for key in _HOW_SERVED)
         and all(
-            (a.cost, a.size, a.service_rate) == (b.cost, b.size, b.service_rate)
+            replace(a, name=b.name, arrival_rate=b.arrival_rate) == b
             and abs(a.load / trained_on.load - b.load / scenario.load) < 1e-9
             for a, b in zip(trained_on.classes, scenario.classes, strict=True)
         )

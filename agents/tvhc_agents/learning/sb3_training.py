@@ -1,7 +1,6 @@
 """`--algo ppo`, `a2c` and `dqn`: Stable-Baselines3's algorithms on the vector environment."""
 
 import dataclasses
-import random
 import shutil
 import zipfile
 from collections.abc import Iterator
@@ -31,7 +30,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
 from tvhc_gym.scenario import outside_papers_model
 from tvhc_gym.scenario_file import to_table
-from tvhc_gym.support import seeds
+from tvhc_gym.support import generators, seeds
 
 _LEAST_UPDATES = 16
 
@@ -54,7 +53,7 @@ def learn(training: Training, recipe: Recipe) -> None:
     training.record.recipe = dataclasses.asdict(recipe)
     key = seeds.derive(settings.seed, seeds.Purpose.TRAINING, done)
     logger = Logger(None, [_Board(training.board_writer())] if training.board else [])
-    with _one_thread(), _callers_generators_kept(), closing(logger):
+    with _one_thread(), generators.seeded(key), closing(logger):
         env = _environment(training, recipe)
         model = _model(training, recipe, env, key % 2**32)
         env.seed(key >> 1)
@@ -204,18 +203,6 @@ class _Board(TensorBoardOutputFormat):
 
     def __init__(self, writer: Any) -> None:
         self.writer, self._is_closed = writer, False
-
-
-@contextmanager
-def _callers_generators_kept() -> Iterator[None]:
-    """Stable-Baselines3 seeds the global generators, and draws from them."""
-    python, numpy = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(range(torch.cuda.device_count())):
-            yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from tvhc_gym import TVHCEnv, TVHCVectorEnv
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.reader import as_log
 from tvhc_gym.scales import typical_period_cost
+from tvhc_gym.scenario import check_busy_periods
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.support import outputs
 from tvhc_gym.support.extras import require
@@ -19,6 +20,8 @@ from tvhc_gym.support.files import PathLike
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
+
+_DISCOUNT_INSTEAD = 'discount by info["duration"] instead'
 
 
 def train(
@@ -98,6 +101,7 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         super().__init__(env)
         if not isinstance(env.unwrapped, TVHCEnv):
             raise TypeError(f"AverageCost wraps TVHC-v0, not {env}")
+        check_busy_periods(env.unwrapped.scenario, "AverageCost", _DISCOUNT_INSTEAD)
         self._unit = typical_period_cost(env.unwrapped.scenario)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -121,4 +125,6 @@ def make_sb3_env(num_envs: int, *, average_cost: bool = False, **arguments: Any)
     from tvhc_agents.learning.sb3_env import SB3Env
 
     envs = TVHCVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    if average_cost:
+        check_busy_periods(envs.scenario, "average_cost", _DISCOUNT_INSTEAD)
     return SB3Env(envs, average_cost, typical_period_cost(envs.scenario) if average_cost else 1.0)

@@ -11,8 +11,7 @@ from tvhc_agents.learning.run_folder import Jobs, LogUse, Record, Settings
 from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
-from tvhc_gym.observations import ROWS
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, check_busy_periods
 from tvhc_gym.scenario_file import save_scenario
 from tvhc_gym.support import files, stored, together
 from tvhc_gym.support.extras import require
@@ -36,6 +35,7 @@ def run(
     """Train with the `chosen` settings. None means the default, or the folder's own."""
     if resume and overwrite:
         raise InputError("choose either --resume or --overwrite")
+    check_busy_periods(scenario, "training", "compare the rules that need none")
     earlier, trained_on = run_folder.read(folder) if resume else (None, scenario)
     settings = _settings(chosen, log, split, earlier.settings if earlier else None)
     if (trained_on.classes, trained_on.preemptive) != (scenario.classes, scenario.preemptive):
@@ -123,7 +123,7 @@ def _settings(
     values = (earlier.model_dump() if earlier else defaults) | {"log": None} | given
     algo = checks.one_of("algo", values["algo"], ALGORITHMS)
     checks.one_of("start", values["start"], ("whittle", "scratch"))
-    checks.one_of("observation", values["observation"], ROWS)
+    checks.one_of("observation", values["observation"], ("ages", "queues"))
     values["seed"] = checks.seed(values["seed"])
     steps = values.get("steps", INDEX_STEPS if algo == "index" else RECIPES[algo].steps)
     values["steps"] = checks.whole("steps", steps, 1, limits.RUN_STEPS)

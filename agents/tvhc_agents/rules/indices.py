@@ -7,32 +7,42 @@ from functools import partial
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_gym import checks
 from tvhc_gym.curves import Curve
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import JobClass, Scenario, why_a_pool
 
 
 def look_ahead_index(job_class: JobClass, rate: float) -> Curve:
-    """μ E[c(age + X)] with X ~ Exp(rate). An infinite rate looks no further than now."""
+    """μ (E[c(age + X)] + θp) with X ~ Exp(rate). An infinite rate looks no further than now.
+
+    θp is the rate at which a waiting job runs up the cost of abandoning: 0 in the paper's model.
+    """
     cost = job_class.cost
     curve = cost.curve if rate == math.inf else cost.look_ahead_curve(rate)
+    if losing := job_class.abandon_rate * job_class.abandon_cost:
+        curve += Curve.polynomial(losing)
     return curve * job_class.service_rate
 
 
-def whittle_rate(job_class: JobClass, discount_rate: float = 0.0) -> float:
-    """The rate of Whittle's look-ahead: μ + α − λγ, which is μ − λ without discounting."""
-    transform = busy_period_transform(job_class, discount_rate)
-    return job_class.service_rate + discount_rate - job_class.arrival_rate * transform
+def whittle_rate(job_class: JobClass, servers: float = 1.0, discount_rate: float = 0.0) -> float:
+    """The rate of Whittle's look-ahead: μ + α − λγ, which is μ − λ without discounting.
+
+    In a pool we give each of the n servers its share λ/n of the arrivals, and add θ.
+    """
+    arrival, service = job_class.arrival_rate / servers, job_class.service_rate
+    spare = (
+        service + discount_rate - arrival * busy_period_transform(arrival, service, discount_rate)
+    )
+    return max(spare, 0.0) + job_class.abandon_rate
 
 
-def busy_period_transform(job_class: JobClass, discount_rate: float) -> float:
+def busy_period_transform(arrival: float, service: float, discount_rate: float) -> float:
     """γ = E[exp(−αB)] for the class's own busy period B: the smaller root of λγ² − (λ+μ+α)γ + μ."""
-    arrival, service = job_class.arrival_rate, job_class.service_rate
     spread = (service - arrival) ** 2 + discount_rate * (2 * (arrival + service) + discount_rate)
     return 2 * service / (arrival + service + discount_rate + math.sqrt(spread))
 
 
-def whittle_index(job_class: JobClass) -> Curve:
-    """The paper's index."""
-    return look_ahead_index(job_class, whittle_rate(job_class))
+def whittle_index(job_class: JobClass, servers: float = 1.0) -> Curve:
+    """The paper's index, and for a pool our extension of it."""
+    return look_ahead_index(job_class, whittle_rate(job_class, servers))
 
 
 def _looking_ahead(scenario: Scenario, rate: Callable[[JobClass], float], what: str) -> IndexPolicy:
@@ -40,8 +50,10 @@ def _looking_ahead(scenario: Scenario, rate: Callable[[JobClass], float], what: 
 
 
 def whittle(scenario: Scenario) -> IndexPolicy:
-    """The Whittle rule: μ E[c(age + X)], X ~ Exp(μ − λ)."""
-    return _looking_ahead(scenario, whittle_rate, "the Whittle rule")
+    """The Whittle rule: μ E[c(age + X)], X ~ Exp(μ − λ); for a pool, our extension of it."""
+    rate = partial(whittle_rate, servers=scenario.mean_servers)
+    extended = ", as we extend it to pools" * bool(why_a_pool(scenario))
+    return _looking_ahead(scenario, rate, f"the Whittle rule{extended}")
 
 
 def whittle_discounted(scenario: Scenario, discount_rate: float | None = None) -> IndexPolicy:
@@ -49,13 +61,13 @@ def whittle_discounted(scenario: Scenario, discount_rate: float | None = None) -
     if discount_rate is None:
         discount_rate = scenario.arrival_rate / 100
     discount_rate = checks.number("discount_rate", discount_rate)
-    rate = partial(whittle_rate, discount_rate=discount_rate)
+    rate = partial(whittle_rate, servers=scenario.mean_servers, discount_rate=discount_rate)
     return _looking_ahead(scenario, rate, f"the Whittle rule at discount rate {discount_rate:.4g}")
 
 
 def aalto(scenario: Scenario) -> IndexPolicy:
     """Aalto's rule: μ E[c(age + X)], X ~ Exp(μ)."""
-    return _looking_ahead(scenario, lambda c: c.service_rate, "Aalto's rule")
+    return _looking_ahead(scenario, lambda c: c.service_rate + c.abandon_rate, "Aalto's rule")
 
 
 def gcmu(scenario: Scenario) -> IndexPolicy:
@@ -65,7 +77,7 @@ def gcmu(scenario: Scenario) -> IndexPolicy:
 
 def cmu(scenario: Scenario) -> IndexPolicy:
     """The classic cμ rule: μ c(0)."""
-    levels = [c.service_rate * float(c.cost(0.0)) for c in scenario.classes]
+    levels = [float(look_ahead_index(c, math.inf)(0.0)) for c in scenario.classes]
     return IndexPolicy([Curve.polynomial(level) for level in levels], "the cμ rule")
 
 
@@ -73,6 +85,32 @@ def fcfs(scenario: Scenario) -> IndexPolicy:
     """First come, first served."""
     slopes = [Curve.polynomial(0.0, 1.0)] * len(scenario.classes)
     return IndexPolicy(slopes, "first come, first served")
+
+
+def edf(scenario: Scenario) -> IndexPolicy:
+    """Earliest deadline first. Classes without a deadline come last, oldest first."""
+    deadlines = [job_class.deadline for job_class in scenario.classes]
+    last = Curve.polynomial(-2 * max(due or 0.0 for due in deadlines) - 1)
+    lines = [last if due is None else Curve.polynomial(-due, 1.0) for due in deadlines]
+    return IndexPolicy(lines, "earliest deadline first")
+
+
+def cmu_theta(scenario: Scenario) -> IndexPolicy:
+    """The cμ/θ rule of Atar, Giat and Shimkin. Classes without patience come first, by μ c(age)."""
+    classes = scenario.classes
+    curves = [look_ahead_index(c, math.inf) * (1 / (c.abandon_rate or 1.0)) for c in classes]
+    return IndexPolicy(curves, "the cμ/θ rule", tiers=[not c.patience for c in classes])
+
+
+def with_head_starts(scenario: Scenario, head_starts: Sequence[float]) -> IndexPolicy:
+    """Each class's index is its oldest age plus its head start."""
+    lines = [Curve.polynomial(start, 1.0) for start in head_starts]
+    return IndexPolicy(lines, f"oldest first, with head starts {_listed(scenario, head_starts)}")
+
+
+def _listed(scenario: Scenario, values: Sequence[float]) -> str:
+    pairs = zip(scenario.class_names, values, strict=True)
+    return ", ".join(f"{name} {value:.4g}" for name, value in pairs)
 
 
 def fixed_priority(scenario: Scenario, order: Sequence[int]) -> IndexPolicy:
@@ -85,16 +123,13 @@ def fixed_priority(scenario: Scenario, order: Sequence[int]) -> IndexPolicy:
 
 def accumulated_priority(scenario: Scenario, slopes: Sequence[float]) -> IndexPolicy:
     """Each class's index is its slope times its oldest age."""
-    listed = ", ".join(
-        f"{name} {b:.4g}" for name, b in zip(scenario.class_names, slopes, strict=True)
-    )
     lines = [Curve.polynomial(0.0, slope) for slope in slopes]
-    return IndexPolicy(lines, f"accumulated priority with slopes {listed}")
+    return IndexPolicy(lines, f"accumulated priority with slopes {_listed(scenario, slopes)}")
 
 
 def contending(scenario: Scenario) -> list[bool]:
     """For each class, whether it outranks some other class once every job is very old."""
-    endings = [whittle_index(job_class).pieces[-1] for job_class in scenario.classes]
+    endings = [whittle_index(c, scenario.mean_servers).pieces[-1] for c in scenario.classes]
     sizes = [
         (max((term.growth for term in p.terms), default=0), len(p.coefficients), p.coefficients[-1])
         for p in endings
@@ -111,8 +146,12 @@ def pooled_rates(scenario: Scenario) -> list[float]:
         for c, contends in pairs
         if contends and c.deadline is not None and not c.cost.final_growth
     ]
-    spare = 1 - sum(job_class.load for job_class in pool)
-    return [c.service_rate * spare if c in pool else whittle_rate(c) for c in scenario.classes]
+    servers = scenario.mean_servers
+    spare = max(1 - sum(job_class.load for job_class in pool) / servers, 0.0)
+    rates = [c in pool and c.service_rate * spare + c.abandon_rate for c in scenario.classes]
+    return [
+        rate or whittle_rate(c, servers) for c, rate in zip(scenario.classes, rates, strict=True)
+    ]
 
 
 def pooled(scenario: Scenario) -> IndexPolicy:

@@ -1,4 +1,4 @@
-"""Fixed and accumulated priority, with the best order or slopes for a scenario."""
+"""Fixed priority, accumulated priority and head starts, each tuned for a scenario."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -44,6 +44,15 @@ def accumulated(scenario: Scenario, slopes: Sequence[float] | None = None) -> In
     )
 
 
+def head_start(scenario: Scenario, head_starts: Sequence[float] | None = None) -> IndexPolicy:
+    """Oldest first, with the best head start for each class; or give them, as head-start=90/0."""
+    classes = len(scenario.classes)
+    if head_starts is None:
+        return indices.with_head_starts(scenario, best_head_starts(scenario))
+    given = checks.items("head_starts", head_starts, classes, classes)
+    return indices.with_head_starts(scenario, [checks.signed("a head start", h) for h in given])
+
+
 def with_effort(effort: float) -> dict[str, Callable[[Scenario], IndexPolicy]]:
     """Both agents, tuned on this fraction of the usual number of jobs."""
     return {
@@ -81,8 +90,9 @@ def _order_by_swaps(scenario: Scenario, effort: float) -> list[int]:
         swapped = order.copy()
         swapped[firsts], swapped[firsts + 1] = order[firsts + 1], order[firsts]
         (tried,) = trials.class_costs([indices.fixed_priority(scenario, swapped.tolist())])
-        saved = costs - tried
-        better = firsts[saved[order[firsts]] + saved[order[firsts + 1]] > 1e-9 * costs.sum()]
+        with np.errstate(invalid="ignore"):  # Both orders may leave a pool unstable.
+            saved = costs - tried
+        better = firsts[saved[order[firsts]] + saved[order[firsts + 1]] > 1e-9 * tried.sum()]
         places = np.concatenate([better, better + 1])
         order[places] = swapped[places]
         costs[order[places]] = tried[order[places]]
@@ -103,19 +113,55 @@ def best_slopes(scenario: Scenario, effort: float = 1.0) -> list[float]:
 
     places = np.argsort(best_order(scenario, effort / 4)) / (len(scenario.classes) - 1) - 0.5
     candidates = [-spread * places for spread in (0, 0.5, 1, 2, 4, 8, 2 * evolution.BOUND)]
+    best = _searched(scenario, policy_at, candidates, effort, "Finding the best slopes")
+    return [float(slope) for slope in np.exp(best - best.min())]
+
+
+def best_head_starts(scenario: Scenario, effort: float = 1.0) -> list[float]:
+    """Search from the best of a few guesses: FCFS, the deadlines, and nearly fixed priority."""
+    if len(scenario.classes) == 1:
+        return [0.0]
+    unit = typical_age(scenario)
+
+    def head_starts(point: Floats) -> list[float]:
+        # Fine steps near 0, and room for a class that should in effect come last.
+        found = unit * np.sinh(point)
+        return [float(start) for start in found - found.min()]
+
+    def policy_at(point: Floats) -> IndexPolicy:
+        return indices.with_head_starts(scenario, head_starts(point))
+
+    places = np.argsort(best_order(scenario, effort / 4)) / (len(scenario.classes) - 1)
+    candidates = [np.arcsinh(-spread * places) for spread in (0, 1, 3, 10, 30, 300, 1e4)]
+    due = np.array([c.deadline for c in scenario.classes], float) / unit
+    if np.isfinite(due).any():
+        lasts = np.nanmax(due) + np.array([0, 3, 10, 100])
+        candidates += [np.arcsinh(np.nanmin(due) - np.nan_to_num(due, nan=last)) for last in lasts]
+    candidates = [np.clip(point, -evolution.BOUND, evolution.BOUND) for point in candidates]
+    task = "Finding the best head starts"
+    return head_starts(_searched(scenario, policy_at, candidates, effort, task))
+
+
+def _searched(
+    scenario: Scenario,
+    policy_at: Callable[[Floats], IndexPolicy],
+    candidates: Sequence[Floats],
+    effort: float,
+    task: str,
+) -> Floats:
+    """The best of the `candidates`, or where a search from it ends if that is better."""
     trials = _trials(scenario, 300_000 * effort)
     start = candidates[int(trials.costs([policy_at(logs) for logs in candidates]).argmin())]
     centres = evolution.generations(_trials(scenario, 50_000 * effort), policy_at, start, 0.5)
     found, generations = [], round(_GENERATIONS * effort**0.5)
     for centre, _ in itertools.islice(centres, generations):
         found.append(centre)
-        progress.report("Finding the best slopes", len(found) / generations)
-    finalists = [start, np.mean(found[generations // 2 :], axis=0)]
+        progress.report(task, len(found) / generations)
+    finalists: list[Floats] = [start, np.mean(found[generations // 2 :], axis=0)]
     costs = _trials(scenario, 1_000_000 * effort, Purpose.CHECKPOINTS).costs(
         list(map(policy_at, finalists))
     )
-    best = finalists[int(costs.argmin())]
-    return [float(slope) for slope in np.exp(best - best.min())]
+    return finalists[int(costs.argmin())]
 
 
 def _trials(scenario: Scenario, jobs: float, purpose: Purpose = Purpose.TUNING) -> Trials:
@@ -125,4 +171,4 @@ def _trials(scenario: Scenario, jobs: float, purpose: Purpose = Purpose.TUNING) 
 
 def _urgencies(scenario: Scenario) -> Floats:
     age = typical_age(scenario)
-    return np.array([float(indices.whittle_index(c)(age)) for c in scenario.classes])
+    return np.array([float(curve(age)) for curve in indices.whittle(scenario).curves])

@@ -8,9 +8,10 @@ import numpy as np
 
 from tvhc_agents.evaluation.outside import parameters, sb3_wrappers
 from tvhc_agents.evaluation.outside.calling import Call
-from tvhc_agents.evaluation.outside.trained import as_trained
+from tvhc_agents.evaluation.outside.trained import Trained, as_trained
 from tvhc_gym import checks, observations
 from tvhc_gym.checks import InputError
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Runs
 from tvhc_gym.support.arrays import Array, Bools, Floats32, Ints
 
@@ -23,14 +24,16 @@ _THEN_EVERY = 4
 
 
 class OutsideAgent:
-    """A user's agent on a scenario with this many classes.
+    """A user's agent on a scenario.
 
     An agent has memory if it returns a state, or has a method `reset`. It then sees every step.
     """
 
-    def __init__(self, agent: Any, classes: int) -> None:
+    def __init__(self, agent: Any, scenario: Scenario) -> None:
+        classes = len(scenario.classes)
+        self.allow_idling = _may_idle(getattr(agent, "__self__", agent), scenario)
+        self._open = classes + self.allow_idling
         if sb3_wrappers.is_model(getattr(agent, "__self__", agent)):
-            _observation_kind(getattr(agent, "__self__", agent), classes, actions_only=True)
             agent = as_trained(agent)
         self._agent, self._call, self._classes = agent, Call(agent), classes
         self.description = str(getattr(agent, "description", ""))
@@ -40,7 +43,9 @@ class OutsideAgent:
         if self._reset:
             self._reset()
         probe, declared = self._probe(), getattr(agent, "batched", None)
-        self._has_state = self._call.takes_state and self._ask(probe[0])[1] is not None
+        self._has_state = (
+            self._call.takes_state and self._ask(probe[0], self._masks(probe)[0])[1] is not None
+        )
         has_memory = self._has_state or self._reset is not None
         self.every_step = has_memory and not getattr(agent, "skip_forced_steps", False)
         self._trusted, self._checked = declared is True, 0
@@ -65,48 +70,56 @@ class OutsideAgent:
             if alone:
                 if starts[0] and self._reset:
                     self._reset()
-                answer, state = self._ask(runs.observations[0].copy(), state, starts.copy())
+                answer, state = self._ask(runs.observations[0], runs.masks[0], state, starts)
                 runs.actions[0] = self._action(answer)
             elif self._has_state:
-                answers, state = self._ask(runs.observations.copy(), state, starts.copy())
+                answers, state = self._ask(runs.observations, runs.masks, state, starts)
                 runs.actions[:] = self._actions(answers, len(starts))
             else:
-                runs.actions[runs.asking] = self.actions(runs.observations[runs.asking])
+                asking = runs.asking
+                runs.actions[asking] = self.actions(runs.observations[asking], runs.masks[asking])
             starts[:] = False
 
-    def actions(self, batch: Floats32) -> Ints:
+    def actions(self, batch: Floats32, masks: Bools | None = None) -> Ints:
         """The action for each row, as at the start of an episode."""
+        masks = self._masks(batch) if masks is None else masks
         if not self._batches:
-            return self._singly(batch)
-        actions = self._actions(self._ask(batch.copy())[0], len(batch))
+            return self._singly(batch, masks)
+        actions = self._actions(self._ask(batch, masks)[0], len(batch))
         if self._trusted:
             return actions
         if self._checked < _CHECKED_IN_FULL:
             self._checked += len(batch)
-            singly = self._singly(batch)
+            singly = self._singly(batch, masks)
             self._batches = np.array_equal(actions, singly)
             return singly
         self._checked += 1
         row = self._checked // _THEN_EVERY % len(batch)
-        if self._checked % _THEN_EVERY == 0 and self._singly(batch[row, None]) != actions[row]:
+        if self._checked % _THEN_EVERY:
+            return actions
+        if self._action(self._ask(batch[row], masks[row])[0]) != actions[row]:
             raise InputError(
                 "the agent gave an observation one action in a batch and another alone. Give it "
                 "the attribute `batched = False`, or `batched = True` if that is only chance"
             )
         return actions
 
-    def _singly(self, batch: Floats32) -> Ints:
-        return np.array([self._action(self._ask(row.copy())[0]) for row in batch], np.int64)
+    def _masks(self, batch: Floats32) -> Bools:
+        return observations.masks(batch, self._classes, self._open)
 
-    def _ask(self, seen: Floats32, state: Any = None, starts: Bools | None = None) -> Any:
-        masks = seen[..., : self._classes] >= 0 if self._call.takes_masks else None
-        if starts is None and self._call.takes_state:
-            starts = np.ones(len(np.atleast_2d(seen)), bool)
-        return self._call(seen, masks, state, starts)
+    def _singly(self, batch: Floats32, masks: Bools) -> Ints:
+        answers = (self._ask(*row)[0] for row in zip(batch, masks, strict=True))
+        return np.array([self._action(answer) for answer in answers], np.int64)
+
+    def _ask(self, seen: Array, masks: Array, state: Any = None, starts: Any = None) -> Any:
+        """The agent gets copies, which it may keep or change."""
+        if self._call.takes_starts:
+            starts = np.ones(len(np.atleast_2d(seen)), bool) if starts is None else starts.copy()
+        return self._call(seen.copy(), self._call.takes_masks and masks.copy(), state, starts)
 
     def _action(self, answer: Any) -> int:
         try:
-            if 0 <= (action := operator.index(answer)) < self._classes:
+            if 0 <= (action := operator.index(answer)) < self._open:
                 return action
         except TypeError:
             pass
@@ -117,13 +130,10 @@ class OutsideAgent:
             actions: Array = np.asarray(answers).reshape(count)
         except ValueError:
             raise InputError(f"the agent must return one action, not {answers[0]!r}") from None
-        if (
-            actions.dtype.kind not in "iub"
-            or not 0 <= actions.min() <= actions.max() < self._classes
-        ):
-            wrong = next((a for a in actions.tolist() if a not in range(self._classes)), actions[0])
+        if actions.dtype.kind not in "iub" or not 0 <= actions.min() <= actions.max() < self._open:
+            wrong = next((a for a in actions.tolist() if a not in range(self._open)), actions[0])
             raise InputError(
-                f"the agent must return an integer from 0 to {self._classes - 1}, not {wrong!r}"
+                f"the agent must return an integer from 0 to {self._open - 1}, not {wrong!r}"
             )
         return actions.astype(np.int64)
 
@@ -140,23 +150,37 @@ class OutsideAgent:
         """Whether it gives a batch the answers that it gives each row alone."""
         try:
             with np.errstate(all="ignore"):
-                return np.array_equal(self._ask(probe.copy())[0], self._singly(probe))
+                masks = self._masks(probe)
+                return np.array_equal(self._ask(probe, masks)[0], self._singly(probe, masks))
         except Exception:  # Whatever a batch breaks, single observations may still work.
             return False
 
 
-def _observation_kind(agent: Any, classes: int, actions_only: bool = False) -> str:
+def _may_idle(agent: Any, scenario: Scenario) -> bool:
+    """From the agent's `allow_idling` attribute, or from its having one action more."""
+    classes, declared = len(scenario.classes), bool(getattr(agent, "allow_idling", False))
+    actions = getattr(getattr(agent, "action_space", None), "n", classes + declared)
+    if declared and scenario.preemptive:
+        raise InputError(f"the agent may idle, but {scenario.name} is preemptive, and never idles")
+    if actions not in (classes + declared, classes + (not scenario.preemptive)):
+        raise InputError(
+            f"the agent has {actions} actions, which do not fit this scenario's {classes} classes"
+        )
+    return bool(actions > classes)
+
+
+def _observation_kind(agent: Any, classes: int) -> str:
     """From the agent's `observation` attribute or, as for Stable-Baselines3, from its space."""
     shape: Any = getattr(getattr(agent, "observation_space", None), "shape", None)
-    actions = getattr(getattr(agent, "action_space", None), "n", classes)
     kinds = {(observations.length(kind, classes),): kind for kind in observations.ROWS}
-    named = isinstance(kind := getattr(agent, "observation", None), str)
-    if actions != classes or not (named or actions_only or shape is None or shape in kinds):
-        raise InputError(
-            f"the agent has {actions} actions and observations of shape {shape}, which do not fit "
-            f"this scenario's {classes} classes. If it was trained on Features or other "
-            "preprocessing, pass tvhc_agents.as_trained(agent, preprocess=…)"
-        )
-    return (
-        checks.one_of("observation", kind, observations.ROWS) if named else kinds.get(shape, "ages")
+    if isinstance(kind := getattr(agent, "observation", None), str):
+        checks.one_of("observation", kind, observations.ROWS)
+        if not isinstance(agent, Trained) or shape is None or kinds.get(shape) == kind:
+            return kind
+    elif shape is None or shape in kinds:
+        return kinds.get(shape, "ages")
+    raise InputError(
+        f"the agent has observations of shape {shape}, which do not fit this scenario's {classes} "
+        "classes. If it was trained on Features or other preprocessing, pass "
+        "tvhc_agents.as_trained(agent, preprocess=…)"
     )

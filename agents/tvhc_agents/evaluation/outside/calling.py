@@ -30,7 +30,7 @@ class Call:
         seen, *others = [name for name in names if name not in self._masks] or [""]
         self._keyword = seen if names and names[0] in self._masks else ""
         self._options = {"deterministic": deterministic} if "deterministic" in others else {}
-        self.takes_state, self._takes_starts = "state" in others, "episode_start" in others
+        self.takes_state, self.takes_starts = "state" in others, "episode_start" in others
         self.takes_masks = bool(self._masks)
         if unknown := [name for name in others if name in required and name not in _OURS]:
             raise InputError(
@@ -50,7 +50,7 @@ class Call:
             given[name] = np.asarray(masks, np.int8) if name == "action_mask" else masks
         if self.takes_state:
             given["state"] = state
-        if self._takes_starts:
+        if self.takes_starts:
             given["episode_start"] = starts
         if self._keyword:
             given[self._keyword] = seen

@@ -104,7 +104,7 @@ def _ask_remote(found: Training, envs: Any, preprocessing: bool) -> None:
         wrapped = [kind for kind in _CHANGING if any(envs.env_is_wrapped(kind))]
         if envs.has_attr("settings"):
             _add_settings(found, envs.get_attr("settings", 0)[0])
-    found.average_cost = bool(vars(envs).get("average_cost"))
+    found.average_cost = bool(vars(envs).get("_average_cost"))
     if wrapped and preprocessing:
         _refuse(f"was trained behind a {wrapped[0].__name__}, which cannot be applied from here")
 
@@ -157,12 +157,17 @@ def _was_normalized(model: Any) -> bool:
 
 
 def _could_be_raw(last: Array, actions: int) -> bool:
+    shapes = {
+        observations.length(o, n): (o, n) for o in observations.ROWS for n in (actions - 1, actions)
+    }
+    kind, classes = shapes.get(last.shape[-1], ("ages", 0))
+    last = last[:, : observations.SINE] if kind == "system" else last
     if ((last < 0) & (last != observations.EMPTY)).any():
         return False
-    if last.shape[-1] < observations.length("queues", actions):
+    if not classes or kind == "ages":
         return True
-    lengths = last[:, observations.QUEUE_LENGTH * actions :][:, :actions]
-    return bool(np.array_equal(lengths > 0, last[:, :actions] >= 0) and (lengths % 1 == 0).all())
+    lengths = last[:, observations.QUEUE_LENGTH * classes :][:, :classes]
+    return bool(np.array_equal(lengths > 0, last[:, :classes] >= 0) and (lengths % 1 == 0).all())
 
 
 def _refuse(cause: str, example: str = "…") -> NoReturn:
