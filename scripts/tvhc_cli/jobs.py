@@ -1,12 +1,13 @@
-"""What a replay keeps about each job: its departures, and the backlog that they imply."""
+"""What a replay keeps about each job: its times, and the backlog that they imply."""
 
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
+from tvhc_agents.replaying import Fates
 from tvhc_gym import Log, Scenario
 from tvhc_gym.support import progress, tables
 from tvhc_gym.support.arrays import Floats
@@ -16,7 +17,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 class JobRecord:
-    """Departures wait in temporary files, so that memory does not grow with the agents."""
+    """Times wait in temporary files, so that memory does not grow with the agents."""
 
     def __init__(
         self, scenario: Scenario, log: Log, stack: ExitStack | None, backlogs: bool
@@ -27,16 +28,20 @@ class JobRecord:
             stack,
             backlogs,
         )
-        self._departures: dict[str, IO[bytes]] = {}
+        self._times: dict[str, IO[bytes]] = {}
+        # Times that are written must keep their place in the period.
+        self._origin = log.origin if scenario.period else 0.0
         self.times: Floats = np.zeros(0)
         self.backlogs: dict[str, Floats] = {}
 
-    def add(self, agent: str, departures: Floats) -> None:
-        """Take one agent's departures, in the log's order."""
-        if self._stack:
-            self._departures[agent] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            self._departures[agent].write(departures.data)
-            self._departures[agent].seek(0)
+    def add(self, agent: str, fates: Fates) -> None:
+        """Take one agent's times, in the log's order."""
+        departures = fates.departures
+        for column, times in ((f"departure_{agent}", departures), (f"start_{agent}", fates.starts)):
+            if self._stack and times is not None:
+                file = self._times[column] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                file.write((times + self._origin if self._origin else times).data)
+                file.seek(0)
         if self._wants_backlogs:
             start = self._log.arrivals.min()
             edges = np.linspace(0, departures.max() - start or 1.0, _STRETCHES + 1)
@@ -51,19 +56,26 @@ class JobRecord:
         names = np.array([tables.plain(name) for name in self._scenario.class_names], object)
         classes = log.classes_in(self._scenario)
         with tables.csv_writer(path) as writer:
-            writer.writerow(
-                ["arrival_time", "class", "size", *(f"departure_{a}" for a in self._departures)]
-            )
+            patience = [] if log.patience is None else [log.patience]
+            header = ["arrival_time", "class", "size", *["patience"] * len(patience), *self._times]
+            writer.writerow(header)
             for first in range(0, len(log), _ROWS_AT_ONCE):
                 progress.report("Writing the jobs", first / len(log))
                 rows = slice(first, first + _ROWS_AT_ONCE)
-                columns = [log.arrivals[rows], names[classes[rows]], log.sizes[rows]]
-                columns += [
-                    np.frombuffer(file.read(8 * _ROWS_AT_ONCE))
-                    for file in self._departures.values()
-                ]
-                writer.writerows(zip(*(column.tolist() for column in columns), strict=True))
+                numbers = [log.sizes[rows], *(each[rows] for each in patience)]
+                numbers += [np.frombuffer(f.read(8 * _ROWS_AT_ONCE)) for f in self._times.values()]
+                columns = [(log.arrivals[rows] + self._origin).tolist(), names[classes[rows]]]
+                writer.writerows(zip(*columns, *map(_cells, numbers), strict=True))
         progress.report("Writing the jobs", 1)
+
+
+def _cells(values: Floats) -> list[Any]:
+    """What does not exist, or has no limit, is left empty."""
+    known = np.isfinite(values)
+    cells: list[Any] = (
+        values if known.all() else np.where(known, values.astype(object), "")
+    ).tolist()
+    return cells
 
 
 def _time_since(events: Floats, edges: Floats) -> Floats:

@@ -28,6 +28,10 @@ Agents = Annotated[
     str,
     Option(metavar="A,B,…", help="Names, run folders, Stable-Baselines3 zips or module:attribute."),
 ]
+Servers = Annotated[
+    str | None,
+    Option(metavar="N[,N…]", help="What if there were 8,9,10 servers; or -1,+1 in every slot."),
+]
 ReviewInterval = Annotated[
     float | None,
     Option(help="For agents that decide at steps. [default: half the shortest mean size]"),
@@ -115,6 +119,11 @@ def names(text: str) -> list[str]:
     """The entries of a comma-separated list. One that holds a comma goes in double quotes."""
     (entries,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
     return [entry.strip() for entry in entries if entry.strip()]
+
+
+def servers(text: str | None) -> list[str] | None:
+    """The entries of `--servers`."""
+    return None if text is None else names(text)
 
 
 def loads(text: str | None) -> list[float] | None:

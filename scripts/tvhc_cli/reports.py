@@ -14,11 +14,16 @@ def show(results: Results, title: str, as_json: bool) -> None:
     else:
         console.table(stored.summary(results), title)
         _show_classes(results)
+        staffings = len({row.servers for row in results.results}) > 1
         told = {
-            (row.agent, row.description): None for row in results.results if _needs_telling(row)
+            (row.agent + f" with {row.servers or 0:.4g} servers" * staffings, row.description): None
+            for row in results.results
+            if _needs_telling(row)
         }
         for agent, description in told:
             console.say(f"{agent}: {description}")
+    for note in results.notes:
+        console.note(f"note: {note}")
     warn_of_doubts(results)
 
 
@@ -28,6 +33,7 @@ def warn_of_doubts(results: Results) -> None:
     several = len({(row.scenario, row.load) for row in results.results}) > 1
     for row in results.results:
         where = f"{row.scenario} at load {row.load:g}" if several else row.agent
+        where += f" ({row.agent})" * (several and "unstable" in (row.warning or ""))
         if row.warning and where not in doubts.setdefault(row.warning, []):
             doubts[row.warning].append(where)
     for warning, rows in doubts.items():
@@ -43,27 +49,40 @@ def _needs_telling(row: stored.Row) -> bool:
         "cmu",
         "fcfs",
         "random",
+        "edf",
+        "cmu-theta",
     )
 
 
 def _show_classes(results: Results) -> None:
-    several = len({row.load for row in results.results}) > 1
-    rows = [
-        ({"load": f"{row.load:g}" if entry is row.classes[0] else ""} if several else {})
-        | {
-            "agent": row.agent if entry is row.classes[0] else "",
-            "class": entry.name,
-            "cost share": "–" if entry.cost_share is None else f"{entry.cost_share:.0%}",
-            "mean": amount(entry.mean_response),
-            "p50": amount(entry.p50_response),
-            "p95": amount(entry.p95_response),
-            "p99": amount(entry.p99_response),
-            "missed": percent(entry.missed, sign=""),
-        }
-        for row in results.results
-        for entry in row.classes
+    varying = [
+        key
+        for key in ("load", "servers")
+        if len({getattr(row, key) for row in results.results}) > 1
     ]
-    if len(rows) <= _MOST_CLASS_ROWS:
-        console.table(rows, "Response times and missed deadlines")
-    else:
-        console.say("Response times and missed deadlines by class are in --json and --out.\n")
+    pooled, rows = stored.is_pooled(results), []
+    gives_up = any(row.abandoned for row in results.results)
+    for row in results.results:
+        heading = {key: f"{getattr(row, key):.4g}" for key in varying} | {"agent": row.agent}
+        for entry in row.classes:
+            rows.append(
+                (heading if entry is row.classes[0] else dict.fromkeys(heading, ""))
+                | {
+                    "class": entry.name,
+                    "cost share": "–" if entry.cost_share is None else f"{entry.cost_share:.0%}",
+                }
+                | ({"mean wait": amount(entry.mean_wait)} if pooled else {})
+                | {
+                    "mean response" if pooled else "mean": amount(entry.mean_response),
+                    "p50": amount(entry.p50_response),
+                    "p95": amount(entry.p95_response),
+                    "p99": amount(entry.p99_response),
+                    "missed": percent(entry.missed, sign=""),
+                }
+                | ({"abandoned": percent(entry.abandoned, sign="")} if gives_up else {})
+            )
+    title = f"{'Waits, response' if pooled else 'Response'} times and missed deadlines"
+    if len(rows) > _MOST_CLASS_ROWS * (1 + pooled):
+        console.say(f"{title} by class are in --json and --out.\n")
+    elif rows:
+        console.table(rows, title)

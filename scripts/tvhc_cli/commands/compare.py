@@ -11,6 +11,7 @@ def compare(
     scenario: options.Scenario,
     agents: options.Agents = options.DEFAULT_AGENTS,
     load: Annotated[str | None, Option(metavar="L[,L…]", help="[default: the scenario's]")] = None,
+    servers: options.Servers = None,
     horizon: Annotated[
         float | None, Option(help="Simulated time per replication. [default: 200,000 jobs' worth]")
     ] = None,
@@ -37,6 +38,7 @@ def compare(
             scenario,
             options.names(agents),
             load=options.loads(load),
+            servers=options.servers(servers),
             horizon=horizon,
             replications=replications,
             seed=seed,

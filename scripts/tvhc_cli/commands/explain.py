@@ -1,12 +1,16 @@
 """tvhc explain"""
 
-import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from tvhc_cli import console, options
+
+if TYPE_CHECKING:
+    from tvhc_gym import Scenario
+
+_MOST_STRETCHES = 24
 
 
 def explain(
@@ -20,7 +24,7 @@ def explain(
 ) -> None:
     """Show a scenario's loads, costs and indices, and whom each agent serves at which ages."""
     from tvhc_agents import registry
-    from tvhc_agents.rules import indices
+    from tvhc_cli import words
     from tvhc_cli.figures import maps
     from tvhc_gym import InputError, checks, load_scenario
     from tvhc_gym.support import outputs
@@ -35,23 +39,59 @@ def explain(
         if len(pair) != 2 or pair[0] == pair[1]:
             raise InputError(f"--classes takes two different classes, not {classes!r}")
     made = {label: registry.runnable(agent, chosen) for label, agent in labelled.items()}
-    rows = [
-        {
+    console.say(f"{chosen.name} at load {chosen.load:g}. {chosen.description}")
+    console.table(_classes(chosen), words.service(chosen), ["sizes", "patience", "cost rate"])
+    if chosen.period:
+        _show_the_period(chosen)
+    maps.draw_explanation(chosen, made, (pair[0], pair[1]), picture)
+    console.note(f"Wrote {picture}")
+
+
+def _classes(scenario: "Scenario") -> list[dict[str, str]]:
+    from tvhc_agents.rules import indices
+    from tvhc_cli import words
+
+    rows, servers = [], scenario.mean_servers
+    for c in scenario.classes:
+        row = {
             "class": c.name,
             "arrival rate": f"{c.arrival_rate:.4g}",
             "service rate": f"{c.service_rate:.4g}",
-            "load": f"{c.load:.3g}",
-            "look-ahead": f"{1 / indices.whittle_rate(c):.4g}",
-            "sizes": c.size.kind,
-            "cost": " + ".join(textwrap.shorten(repr(part), 60) for part in c.cost.summands),
+            "load": f"{c.load / servers:.3g}",
+            "look-ahead": f"{1 / indices.whittle_rate(c, servers):.4g}",
+            "sizes": words.shape(c.size),
+            "cost rate": words.cost(c.cost),
         }
-        for c in chosen.classes
+        if c.patience:
+            shape = words.shape(c.patience.shape)
+            row["patience"] = f"mean {c.patience.mean:.4g}, {shape}"
+            row["cost of giving up"] = f"{c.abandon_cost:.4g}"
+        rows.append(row)
+    return rows
+
+
+def _show_the_period(scenario: "Scenario") -> None:
+    import numpy as np
+
+    from tvhc_gym.scales import through_the_period
+
+    edges, work, servers = through_the_period(scenario)
+    title = f"Load through the period of {scenario.period:g}"
+    over = np.diff(edges) @ (work > servers) / edges[-1]
+    if len(work) > _MOST_STRETCHES:
+        coarse = np.linspace(0, edges[-1], _MOST_STRETCHES + 1)
+        totals = (np.append(0, np.cumsum(each * np.diff(edges))) for each in (work, servers))
+        work, servers = (np.diff(np.interp(coarse, edges, each)) / coarse[1] for each in totals)
+        edges, title = coarse, f"{title}, averaged over {_MOST_STRETCHES} stretches"
+    rows = [
+        {
+            "from": f"{start:.6g}",
+            "servers": f"{count:.4g}",
+            "work arriving": f"{arriving:.3g}",
+            "load": f"{arriving / count:.2f}" if count else "closed",
+        }
+        for start, arriving, count in zip(edges, work, servers, strict=False)
     ]
-    service = "" if chosen.preemptive else ", without preemption"
-    console.table(
-        rows,
-        f"{chosen.name} at load {chosen.load:g}{service}. {chosen.description}",
-        ["sizes", "cost"],
-    )
-    maps.draw_explanation(chosen, made, (pair[0], pair[1]), picture)
-    console.note(f"Wrote {picture}")
+    console.table(rows, title)
+    if over:
+        console.say(f"More work arrives than the servers can do for {over:.0%} of the period.")

@@ -9,7 +9,12 @@ def listing() -> None:
     from tvhc_gym.scenario_file import BUILT_IN, load_scenario
 
     scenarios = [
-        {"scenario": s.name, "classes": str(len(s.classes)), "what it is": s.description}
+        {
+            "scenario": s.name,
+            "classes": str(len(s.classes)),
+            "servers": f"{s.mean_servers:.3g}",
+            "what it is": s.description,
+        }
         for s in map(load_scenario, BUILT_IN)
     ]
     console.table(scenarios, left=["what it is"])

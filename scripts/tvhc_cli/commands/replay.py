@@ -16,9 +16,11 @@ def replay(
     after: Annotated[
         float, Option(help="Skip this first fraction of the log, such as train's --split.")
     ] = 0.0,
+    servers: options.Servers = None,
+    seed: Annotated[int, Option(help="Draws what the log lacks, such as patience.")] = 0,
     review_interval: options.ReviewInterval = None,
     jobs_out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write each job with its departure times.")
+        Path | None, Option(metavar="FILE", help="Write each job with its times under each agent.")
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -43,7 +45,15 @@ def replay(
         for folder in filter(None, (out, jobs_out and jobs_out.parent)):
             files.writable_folder(folder)
         record = JobRecord(chosen, jobs, stack if jobs_out else None, backlogs=out is not None)
-        results = replaying.run(chosen, jobs, options.names(agents), review_interval, record.add)
+        results = replaying.run(
+            chosen,
+            jobs,
+            options.names(agents),
+            record.add,
+            review_interval=review_interval,
+            servers=options.servers(servers),
+            seed=seed,
+        )
         results.settings |= {"after": after, **log_options}
         if jobs_out:
             record.write(jobs_out)
@@ -54,6 +64,10 @@ def replay(
         logs.draw_replay(results, record.times, record.backlogs, out / "backlog.png")
     reports.show(results, f"{chosen.name}: total cost on {log} (jobs: {len(jobs):,})", as_json)
     if not as_json:
-        console.say(f"Cheapest on this log: {', '.join(replaying.cheapest(results))}")
+        counts = dict.fromkeys(row.servers for row in results.results)
+        for count in counts:
+            winners = replaying.cheapest([row for row in results.results if row.servers == count])
+            staff = f" with {count:.4g} servers" * (len(counts) > 1)
+            console.say(f"Cheapest on this log{staff}: {', '.join(winners)}")
     if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

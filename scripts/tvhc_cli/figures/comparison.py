@@ -17,6 +17,11 @@ def draw(results: Results, path: Path) -> None:
     rows = results.results
     name = plotting.label(rows[0].scenario)
     doubt = "\n(the run is too short to trust them all)" * any(row.warning for row in rows)
+    if len({row.servers for row in rows}) > 1:
+        with plotting.figure([path], 13, 4.2) as figure:
+            draw_against_servers(figure.subplots(1, 3), rows)
+            figure.suptitle(f"{name} with other numbers of servers, with 95% intervals{doubt}")
+        return
     if len({row.load for row in rows}) == 1:
         with plotting.figure([path], 8.5, 1.4 + 0.36 * len(rows)) as figure:
             axes = figure.subplots()
@@ -39,7 +44,7 @@ def draw_experiment(scenario: Scenario, rows: Sequence[Row], paths: Sequence[Pat
 
 def draw_bars(axes: Axes, rows: Sequence[Row]) -> None:
     """Each agent's difference from Whittle, cheapest first."""
-    rows = sorted(rows, key=lambda row: row.cost or row.total_cost or 0)
+    rows = sorted(rows, key=lambda row: (not row.classes, row.cost or row.total_cost or 0))
     gaps = np.array([100 * (row.vs_whittle or 0) for row in rows])
     errors = [100 * (row.vs_whittle_ci95 or 0) for row in rows]
     colours = [plotting.COLOURS[1] if gap < 0 else "#BBBBBB" for gap in gaps]
@@ -53,7 +58,54 @@ def draw_bars(axes: Axes, rows: Sequence[Row]) -> None:
         text = percent(row.vs_whittle, row.vs_whittle_ci95)
         if row.agent == "whittle":
             text = f"cost {amount(row.total_cost if row.cost is None else row.cost, row.ci95)}"
-        axes.text(1.02, place, text, va="center", transform=axes.get_yaxis_transform())
+        axes.text(
+            1.02,
+            place,
+            text if row.classes else "unstable",
+            va="center",
+            transform=axes.get_yaxis_transform(),
+        )
+
+
+def draw_against_servers(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
+    """Cost, mean wait, and the jobs that gave up or else those that missed their deadline."""
+    gives_up = any(row.abandoned for row in rows)
+    lines: dict[tuple[str, str], list[Row]] = {}
+    for row in sorted(rows, key=lambda row: row.servers or 0):
+        work = f"{(row.load or 0) * (row.servers or 0):.4g}"
+        lines.setdefault((row.agent, work), []).append(row)
+    several = len({work for _, work in lines}) > 1
+    for number, ((agent, work), mine) in enumerate(lines.items()):
+        style, servers = plotting.line_style(number), [row.servers or 0 for row in mine]
+        shares = [(r.abandoned, r.abandoned_ci95) if gives_up else (_missed(r), 0) for r in mine]
+        measures = (
+            np.array(
+                [(r.cost if r.total_cost is None else r.total_cost, r.ci95) for r in mine], float
+            ),
+            np.array([(r.mean_wait, r.mean_wait_ci95) for r in mine], float),
+            100 * np.array(shares, float),
+        )
+        label = plotting.label(agent) + f", work for {work} servers" * several
+        for axes, (middle, half) in zip(panels, (each.T for each in measures), strict=True):
+            axes.plot(servers, middle, label=label, **style)
+            axes.fill_between(
+                servers, middle - half, middle + half, color=style["color"], alpha=0.2, lw=0
+            )
+    cost = "Cost per unit of time" if rows[0].total_cost is None else "Total cost"
+    titles = (cost, "Mean wait", f"Jobs that {'gave up' if gives_up else 'missed a deadline'} (%)")
+    counts = sorted({row.servers or 0 for row in rows})
+    scheduled = any(count % 1 for count in counts)
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set(title=title, xlabel="mean servers" if scheduled else "servers", ylim=(0, None))
+        if len(counts) <= 10:
+            axes.set_xticks(counts, [f"{count:.4g}" for count in counts])
+    panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _missed(row: Row) -> float | None:
+    due = [entry for entry in row.classes if entry.missed is not None]
+    missed = sum((entry.missed or 0) * entry.jobs for entry in due)
+    return missed / sum(entry.jobs for entry in due) if due else None
 
 
 def _draw_against_load(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
@@ -61,7 +113,7 @@ def _draw_against_load(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
     for number, agent in enumerate(dict.fromkeys(row.agent for row in rows)):
         mine = sorted((row for row in rows if row.agent == agent), key=lambda row: row.load or 0)
         table = [(r.load, r.cost, r.ci95, r.vs_whittle, r.vs_whittle_ci95) for r in mine]
-        loads, cost, cost_ci, gap, gap_ci = np.nan_to_num(np.array(table, float)).T
+        loads, cost, cost_ci, gap, gap_ci = np.array(table, float).T
         style = plotting.line_style(number)
         for axes, middle, half in ((costs, cost, cost_ci), (gaps, 100 * gap, 100 * gap_ci)):
             axes.plot(loads, middle, label=plotting.label(agent), **style)

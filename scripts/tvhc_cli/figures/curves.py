@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from tvhc_agents.rules import indices
 from tvhc_gym import JobClass, Scenario
-from tvhc_gym.scales import typical_age
+from tvhc_gym.scales import through_the_period, typical_age
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Floats
 
@@ -32,11 +32,22 @@ def draw_costs(axes: Axes, scenario: Scenario) -> None:
 
 def draw_indices(axes: Axes, scenario: Scenario) -> None:
     """Whittle's index for each class, on a logarithmic scale."""
-    top = _draw(axes, scenario, lambda job_class, ages: indices.whittle_index(job_class)(ages))
+    servers = scenario.mean_servers
+    top = _draw(axes, scenario, lambda c, ages: indices.whittle_index(c, servers)(ages))
     axes.set(title="Whittle indices", ylabel="index")
     if top > 0:
         lowest = min(np.min(line.get_ydata()) for line in axes.lines)
         axes.set(yscale="log", ylim=(max(lowest / 2, top / 1e4), 2 * top))
+
+
+def draw_cycle(axes: Axes, scenario: Scenario) -> None:
+    """The work that arrives through the period, beside the servers."""
+    edges, work, servers = through_the_period(scenario)
+    axes.stairs(work, edges, fill=True, color=plotting.COLOURS[6], alpha=0.6, label="work arriving")
+    axes.stairs(servers, edges, color="black", linewidth=1.5, baseline=None, label="servers")
+    axes.set(title="Load through the period", xlabel="time in the period", ylabel="servers' worth")
+    axes.set(xlim=(0, edges[-1]), ylim=(0, 1.3 * max(work.max(), servers.max())))
+    axes.legend(loc="upper right", ncols=2, handlelength=1.5)
 
 
 def _draw(axes: Axes, scenario: Scenario, curve: Callable[[JobClass, Floats], Floats]) -> float:

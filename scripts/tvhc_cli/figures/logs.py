@@ -65,9 +65,11 @@ def draw_replay(
     results: Results, times: Floats, backlogs: Mapping[str, Floats], path: Path
 ) -> None:
     """Jobs in the system over time, above each agent's total cost."""
-    bars = 0.9 + 0.3 * len(backlogs)
-    with plotting.figure([path], 10, 4 + bars) as figure:
-        above, below = figure.subplots(2, 1, height_ratios=[3.5, bars])
+    staffings = len({row.servers for row in results.results}) > 1
+    bars = 3.5 if staffings else 0.9 + 0.3 * len(backlogs)
+    with plotting.figure([path], 12 if staffings else 10, 4 + bars) as figure:
+        top, bottom = figure.subfigures(2, 1, height_ratios=[3.5, bars], squeeze=False)[:, 0]
+        above = top.subplots()
         for number, (agent, backlog) in enumerate(backlogs.items()):
             style = plotting.line_style(number, markers=False)
             above.plot(times, backlog, label=plotting.label(agent, 24), linewidth=1, **style)
@@ -79,4 +81,7 @@ def draw_replay(
             ylim=(0, None),
         )
         above.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-        comparison.draw_bars(below, results.results)
+        if staffings:
+            comparison.draw_against_servers(bottom.subplots(1, 3), results.results)
+        else:
+            comparison.draw_bars(bottom.subplots(), results.results)

@@ -29,18 +29,21 @@ def draw_explanation(
 ) -> None:
     """Costs and indices, then a map for each agent."""
     mapped = list(agents.items()) if len(scenario.classes) > 1 else []
-    columns = min(max(len(mapped), 2), _COLUMNS)
+    above = 2 + bool(scenario.period)
+    columns = min(max(len(mapped), above), _COLUMNS)
     rows = -(-len(mapped) // columns)
     with plotting.figure([path], 4.4 * columns, 3.8 + 4 * rows) as figure:
         figure.suptitle(f"{plotting.label(scenario.name)} at load {scenario.load:g}")
         bands = figure.subfigures(1 + rows, 1, squeeze=False)[:, 0]
-        costs, indices = bands[0].subplots(1, 2)
+        costs, indices, *cycle = bands[0].subplots(1, above)
         curves.draw_costs(costs, scenario)
         curves.draw_indices(indices, scenario)
+        for axes in cycle:
+            curves.draw_cycle(axes, scenario)
         panels = [axes for band in bands[1:] for axes in band.subplots(1, columns)]
         for axes, (label, agent) in zip(panels, mapped, strict=False):
             _draw_map(axes, scenario, agent, pair, curves.age_range(scenario))
-            typical = ", with typical queues" if agent.observation == "queues" else ""
+            typical = ", with typical queues" if agent.observation != "ages" else ""
             axes.set_title(plotting.label(label) + typical)
         for axes in panels[len(mapped) :]:
             axes.set_visible(False)
