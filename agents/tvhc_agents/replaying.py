@@ -10,7 +10,7 @@ from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.learning import fairness
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
-from tvhc_agents.results import Results, Row
+from tvhc_agents.results import Results, Row, staff
 from tvhc_gym import checks, limits, scales
 from tvhc_gym.logs.log import Log, LogLike
 from tvhc_gym.logs.reader import as_log
@@ -82,7 +82,7 @@ def run(
         for row, fates in _replayed(each, log, chosen, review, seed):
             if servers is not None and fates.starts is None:
                 fates = fates._replace(starts=fates.departures - log.sizes)
-            on_fates(row.agent + f"@{row.servers:g}" * (len(scenarios) > 1), fates)
+            on_fates(row.agent + f"@{staff(row.servers)}" * (len(scenarios) > 1), fates)
             found[row.agent] = row
             progress.report("Replaying", (len(rows) + len(found)) / len(scenarios) / len(chosen))
         rows += [found[label] for label in chosen]

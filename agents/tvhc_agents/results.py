@@ -175,7 +175,7 @@ def summary(results: Results) -> list[dict[str, str]]:
     gives_up = any(row.abandoned for row in results.results)
     for row in results.results:
         cells = {"load": f"{row.load:.4g}"} if row.load is not None else {}
-        cells |= {"servers": f"{row.servers:.4g}"} if pooled else {}
+        cells |= {"servers": staff(row.servers)} if pooled else {}
         cells["agent"] = row.agent
         if row.total_cost is None:
             cells["cost"] = amount(row.cost, row.ci95)
@@ -202,6 +202,11 @@ def is_pooled(results: Results) -> bool:
         {"servers", "cost_until"} & table.keys() or any("patience" in c for c in table["classes"])
         for table in results.scenarios
     )
+
+
+def staff(servers: float | None) -> str:
+    """A mean number of servers."""
+    return f"{round(servers or 0, 2):.10g}"
 
 
 def amount(value: float | None, ci95: float | None = None) -> str:

@@ -16,7 +16,10 @@ def show(results: Results, title: str, as_json: bool) -> None:
         _show_classes(results)
         staffings = len({row.servers for row in results.results}) > 1
         told = {
-            (row.agent + f" with {row.servers or 0:.4g} servers" * staffings, row.description): None
+            (
+                row.agent + f" with {stored.staff(row.servers)} servers" * staffings,
+                row.description,
+            ): None
             for row in results.results
             if _needs_telling(row)
         }
@@ -63,7 +66,8 @@ def _show_classes(results: Results) -> None:
     pooled, rows = stored.is_pooled(results), []
     gives_up = any(row.abandoned for row in results.results)
     for row in results.results:
-        heading = {key: f"{getattr(row, key):.4g}" for key in varying} | {"agent": row.agent}
+        where = {"load": f"{row.load or 0:.4g}", "servers": stored.staff(row.servers)}
+        heading = {key: where[key] for key in varying} | {"agent": row.agent}
         for entry in row.classes:
             rows.append(
                 (heading if entry is row.classes[0] else dict.fromkeys(heading, ""))

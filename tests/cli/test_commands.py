@@ -183,7 +183,7 @@ def test_list_names_the_scenarios_and_agents(tvhc):
         ("compare crowd --agents optimal", "--algo index"),
         ("compare crowd --agents .", "not a run folder"),
         ("compare crowd --out log.csv", "cannot make this folder"),
-        ("compare s.toml --agents trained-ppo", "built-in scenarios only"),
+        ("compare s.toml --agents trained-ppo", "built-in scenarios of one server only"),
         ("train crowd --algo sac --out r", "unknown algo"),
         ("train crowd --steps 0 --out r", "steps"),
         ("train crowd --split 0.5 --out r", "needs --log"),
@@ -233,3 +233,29 @@ def test_a_log_in_other_units_than_its_scenario_gets_a_warning(tvhc):
     replay = ("replay", "s.toml", "log.csv", "--agents", "fcfs")
     assert "warning" not in tvhc(*replay).stderr
     assert "its sizes are" in tvhc(*replay, "--size-unit", "ms").stderr
+
+
+def test_what_ifs_on_a_pool_come_as_a_table_and_a_picture(tvhc):
+    arguments = ["--agents", "edf", "--servers", "-1,+1", "--horizon", 1440, "--out", "out"]
+    shown = tvhc("compare", "call-centre", *arguments).stdout
+    assert {"17.67", "19.67", "abandoned", "wait"} <= set(shown.split())
+    assert Path("out/comparison.png").exists()
+    assert {row["servers"][:5] for row in read_csv("out/classes.csv")} == {"17.66", "19.66"}
+
+
+def test_a_pools_jobs_are_written_with_their_starts_and_replay_again(tvhc):
+    log, rules = DATA / "pool_replay_call-centre.csv", ["--agents", "gcmu", "--json"]
+    first = tvhc("replay", "call-centre", log, *rules, "--jobs-out", "jobs.csv", "--out", "out")
+    found, wanted = (
+        [float(row["start_gcmu"] or -1) for row in read_csv(path)] for path in ("jobs.csv", log)
+    )
+    assert found == pytest.approx(wanted, abs=1e-5)
+    again = tvhc("replay", "call-centre", "jobs.csv", *rules)
+    assert json.loads(again.stdout)["results"] == json.loads(first.stdout)["results"]
+
+
+def test_explain_gives_costs_in_words_and_the_load_through_the_period(tvhc):
+    shown = tvhc("explain", "emergency").stdout
+    assert "0.2 at every age, plus 20 from age 15 on" in shown
+    # The profile's sum is 204.5, so its 12 is a load of 0.72 × 24 × 12 / 204.5.
+    assert ["600", "5", "5.07", "1.01"] in [line.split() for line in shown.splitlines()]

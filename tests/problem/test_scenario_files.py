@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from examples import mixed_scenario, seeds, two_classes
+from examples import ONE_SERVER, mixed_scenario, seeds, two_classes
 from tvhc_gym import InputError, JobClass, Scenario, Size, load_scenario, save_scenario
-from tvhc_gym.scenario_file import BUILT_IN
 
 TEXT = """name = "café"
 [[classes]]
@@ -28,8 +27,8 @@ def loaded(path, text, encoding="utf-8"):
     return load_scenario(path)
 
 
-def test_eight_scenarios_are_built_in_at_load_08():
-    assert [load_scenario(name).load for name in BUILT_IN] == [0.8] * 8
+def test_eight_scenarios_of_one_server_are_built_in_at_load_08():
+    assert [load_scenario(name).load for name in ONE_SERVER] == [0.8] * 8
 
 
 def test_a_load_rescales_the_arrival_rates_together():

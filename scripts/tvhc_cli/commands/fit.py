@@ -1,6 +1,5 @@
 """tvhc fit"""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,8 +34,7 @@ def fit(
         jobs = read_log(log, **log_options)
     classes = fitting.fit(jobs)
     findings = diagnosis.findings(jobs, classes)
-    flags = [word for key, value in log_options.items() for word in (options.flag(key), value)]
-    text = fitted_file.scenario_text(jobs, classes, findings, shlex.join(flags))
+    text = fitted_file.scenario_text(jobs, classes, findings, options.as_typed(log_options))
     with checks.located(f"{log}: its fit is not a usable scenario"):
         scenario_file.from_table(tomllib.loads(text))
     files.write_text(out, text)

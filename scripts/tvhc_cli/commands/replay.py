@@ -31,7 +31,7 @@ def replay(
     from contextlib import ExitStack
 
     from tvhc_agents import replaying
-    from tvhc_agents.results import FILES
+    from tvhc_agents.results import FILES, staff
     from tvhc_cli import reports
     from tvhc_cli.jobs import JobRecord
     from tvhc_gym import checks, load_scenario, read_log
@@ -67,7 +67,7 @@ def replay(
         counts = dict.fromkeys(row.servers for row in results.results)
         for count in counts:
             winners = replaying.cheapest([row for row in results.results if row.servers == count])
-            staff = f" with {count:.4g} servers" * (len(counts) > 1)
-            console.say(f"Cheapest on this log{staff}: {', '.join(winners)}")
+            where = f" with {staff(count)} servers" * (len(counts) > 1)
+            console.say(f"Cheapest on this log{where}: {', '.join(winners)}")
     if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

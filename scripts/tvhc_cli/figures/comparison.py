@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from tvhc_agents.results import Results, Row, amount, percent
+from tvhc_agents.results import Results, Row, amount, percent, staff
 from tvhc_cli.figures import curves
 from tvhc_gym import Scenario
 from tvhc_gym.support import plotting
@@ -98,7 +98,7 @@ def draw_against_servers(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
     for axes, title in zip(panels, titles, strict=True):
         axes.set(title=title, xlabel="mean servers" if scheduled else "servers", ylim=(0, None))
         if len(counts) <= 10:
-            axes.set_xticks(counts, [f"{count:.4g}" for count in counts])
+            axes.set_xticks(counts, list(map(staff, counts)))
     panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 

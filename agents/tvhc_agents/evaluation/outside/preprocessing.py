@@ -11,7 +11,7 @@ import numpy as np
 
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.support import files
+from tvhc_gym.support import files, outputs
 from tvhc_gym.support.arrays import Array, Bools
 
 Stage = Callable[[Array, Any, Bools], tuple[Array, Any]]
@@ -59,6 +59,7 @@ def stage_of(given: Any) -> Stage:
 
 
 def _unpickled(path: Path) -> Any:
+    outputs.spare("the statistics", path)
     with checks.located(path), files.reading(), path.open("rb") as file:
         try:
             return pickle.load(file)
