@@ -83,6 +83,15 @@ class Curve:
         """a₀ + a₁·age + a₂·age² + …"""
         return cls.of([Piece(0.0, coefficients)])
 
+    @classmethod
+    def through(cls, ages: Floats, logs: Floats) -> "Curve":
+        """The curve whose logarithm is straight between these points, and keeps its last slope."""
+        slopes, values = (np.diff(logs) / np.diff(ages)).tolist(), np.exp(logs).tolist()
+        return cls.of(
+            Piece(age, (0.0,), (Term(value, slope, age),)) if slope else Piece(age, (value,))
+            for age, value, slope in zip(ages.tolist(), values, slopes, strict=False)
+        )
+
     @cached_property
     def starts(self) -> list[float]:
         """The age at which each piece starts."""

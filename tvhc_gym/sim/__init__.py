@@ -16,7 +16,7 @@ from tvhc_gym.sim.episodes import Backlog, Episodes, LastSteps, Scene
 from tvhc_gym.sim.indexed import BY_INDEX, Indices, highest_index
 from tvhc_gym.sim.jit import inline, kernel, rare, vectorized
 from tvhc_gym.sim.layout import Table
-from tvhc_gym.sim.pieces import pack, table_value
+from tvhc_gym.sim.pieces import log_lines, pack, table_value
 from tvhc_gym.sim.runs import Runs, Totals
 from tvhc_gym.sim.steps import Reports
 
@@ -39,6 +39,7 @@ __all__ = [
     "highest_waiting",
     "inline",
     "kernel",
+    "log_lines",
     "pack",
     "rare",
     "table_value",

@@ -45,6 +45,19 @@ class System:
         """With the jobs of `log`, or else with jobs drawn at random."""
         return _drawn(scenario, expected_reward) if log is None else _logged(scenario, log)
 
+    @staticmethod
+    def saturated(scenario: Scenario) -> "System":
+        """A pool whose last class always has a job waiting, so that no server is ever free.
+
+        Its runs stop at their horizon, and bin the ages at which costs stop, served or not.
+        """
+        drawn = _drawn(scenario, False)
+        classes, clock = drawn.classes.copy(), drawn.clock.copy()
+        profiles = _profiles(scenario, classes)
+        classes["mean_gap"][-1], classes["slots"][-1], clock["saturated"] = 0.0, 0, True
+        pool = {"profiles": profiles, "shifts": _shifts(scenario)}
+        return replace(drawn, classes=classes, clock=clock, **pool)
+
 
 def lanes(
     system: System, count: int, length: float, review_interval: float, allow_idling: bool

@@ -156,6 +156,7 @@ CLOCK = _record(
     impatient="?",
     cost_until_start="?",
     allow_idling="?",
+    saturated="?",  # see `System.saturated`
     most_servers="i8",
     longest_wait="f8",  # a run in which a job waits longer is given up as unstable
 )

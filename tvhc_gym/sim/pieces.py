@@ -9,6 +9,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve, Piece
 from tvhc_gym.sim.jit import inline
 from tvhc_gym.sim.layout import PIECE, Record, Records, Table
+from tvhc_gym.support.arrays import Floats
 
 _LOG_OF_ZERO = -1e300
 
@@ -27,6 +28,19 @@ def pack(curves: Sequence[Curve]) -> Table:
         row["floor"], row["line_value"], row["line_slope"], row["line_anchor"] = _line(piece)
     if not (np.isfinite(rows["coefficients"]).all() and np.isfinite(rows["weights"]).all()):
         raise InputError("a cost or index overflows; use units that bring its numbers nearer to 1")
+    return Table(rows, first)
+
+
+def log_lines(knots: Sequence[tuple[Floats, Floats]]) -> Table:
+    """`pack` for what `Curve.through` would make of these ages and logarithms, but faster."""
+    first = np.cumsum([0, *(len(ages) - 1 for ages, _ in knots)])
+    rows = np.zeros(first[-1], PIECE)
+    rows["start"] = rows["line_anchor"] = np.concatenate([ages[:-1] for ages, _ in knots])
+    rows["end"] = np.concatenate([[*ages[1:-1], math.inf] for ages, _ in knots])
+    rows["line_value"] = np.concatenate([logs[:-1] for _, logs in knots])
+    rows["line_slope"] = np.concatenate([np.diff(logs) / np.diff(ages) for ages, logs in knots])
+    rows["terms"], rows["weights"][:, 0] = 1, np.exp(rows["line_value"])
+    rows["growths"][:, 0], rows["anchors"][:, 0] = rows["line_slope"], rows["start"]
     return Table(rows, first)
 
 

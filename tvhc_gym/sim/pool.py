@@ -43,10 +43,13 @@ def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: 
             clock.accrued -= dynamics.charged(sim, number, wait) + extra
     else:
         if tallies.counts(sim.profiles, clock, queue, queue.arrival, wait):
-            tallies.add_job(sim, lane, number, wait if clock.cost_until_start else stay, extra)
+            age = wait if clock.cost_until_start else stay
+            tallies.add_job(sim, lane, number, age, extra)
             queue.abandoned += not served
-            if served:
-                tallies.add_service(sim, tally, lane, number, wait, stay)
+            if served or clock.saturated:
+                tallies.add_service(
+                    sim, tally, lane, number, wait, age if clock.saturated else stay
+                )
         if len(tally.departures):
             place = queue.stored_end + queue.job
             tally.starts[place] = clock.now if served else math.nan
@@ -119,7 +122,8 @@ def advance(sim: Sim, tally: Tally | None, lane: int) -> None:
         else:
             earliest = queue_of(sim, lane, clock.oldest).arrival
             clock.unstable = clock.now - earliest > clock.longest_wait
-            clock.over = clock.unstable or earliest >= clock.horizon
+            reached = clock.now if clock.saturated else earliest
+            clock.over = clock.unstable or reached >= clock.horizon
         if clock.over or (clock.waiting and clock.in_service < clock.servers):
             return
         until = clock.next_arrival

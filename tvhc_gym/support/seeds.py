@@ -15,6 +15,8 @@ class Purpose(IntEnum):
     TUNING = 1
     TRAINING = 2
     CHECKPOINTS = 3
+    JOINT = 4
+    VERDICT = 5
 
 
 def derive(seed: int, purpose: Purpose = Purpose.SCORING, part: int = 0) -> int:
