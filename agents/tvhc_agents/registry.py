@@ -16,6 +16,8 @@ from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder
 from tvhc_agents.optimum.solver import solve
 from tvhc_agents.rules import index_agent, indices, tuned, uniform
+from tvhc_agents.rules.joint.agent import joint
+from tvhc_agents.rules.reserve import reserve
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, why_a_pool
@@ -46,6 +48,8 @@ def _trained_index(scenario: Scenario) -> Policy:
 
 NAMED: dict[str, Callable[..., Policy]] = {
     "whittle": indices.whittle,
+    "joint": joint,
+    "reserve": reserve,
     "whittle-discounted": indices.whittle_discounted,
     "pooled": indices.pooled,
     "aalto": indices.aalto,
@@ -68,6 +72,7 @@ _FROM_TEXT: dict[str, Callable[[str], object]] = {
     "order": lambda text: text.split("/"),
     "slopes": lambda text: [float(slope) for slope in text.split("/")],
     "head_starts": lambda text: [float(start) for start in text.split("/")],
+    "reserves": lambda text: [int(count) for count in text.split("/")],
     "seed": int,
 }
 
@@ -80,7 +85,8 @@ def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
             `module:attribute`.
         scenario: a built-in name, a TOML path or a `Scenario`.
         options: `discount_rate` for whittle-discounted, `order` for priority, `slopes` for
-            accumulated, `head_starts` for head-start and `seed` for random.
+            accumulated, `head_starts` for head-start, `reserves` for reserve and
+            `seed` for random.
     """
     maker, scenario = _maker(name, options), load_scenario(scenario)
     agent = maker(scenario)

@@ -3,21 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-from tvhc_agents.evaluation import replications, workers
+from tvhc_agents.evaluation import replications, statistics, workers
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Run
 from tvhc_gym import scales
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.sim import System
+from tvhc_gym.sim import System, Totals
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
 _REPLICATION_JOBS = 50_000
+_VERDICT_JOBS, _VERDICT_REPLICATIONS, _VERDICT_ROUNDS = 480_000, 16, 5
+_NOISY_COST, _NOISY_GAP = 0.4, 0.03
+"""Half-widths of intervals, as shares of the cost, beyond which a trial shows little."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,21 @@ class Trials:
             review = scales.checked_review_interval(self.scenario, None)
             tasks = ((policy, self._logged, review) for policy in policies)
             return np.array(list(workers.run_all(_logged_costs, tasks)))
+        return np.array(
+            [
+                np.where(each.unstable.any(), np.inf, each.cost.sum(0) / each.duration.sum())
+                for each in self.totals(policies, batch)
+            ]
+        )
+
+    def totals(self, policies: Sequence[Policy], batch: int = 0, least: int = 1) -> list[Totals]:
+        """Each policy's totals on the drawn jobs, in at `least` this many replications."""
         warm_up = scales.warm_up(self.scenario) * self.scenario.arrival_rate
-        count = math.ceil(self.jobs / max(_REPLICATION_JOBS, 10 * warm_up))
+        count = max(math.ceil(self.jobs / max(_REPLICATION_JOBS, 10 * warm_up)), least)
         horizon = self.jobs / count / self.scenario.arrival_rate
         run = Run.of(self.scenario, self.seed, self.purpose, horizon)
         numbers = range(batch * count, (batch + 1) * count)
-        outcomes = replications.simulate([(policy, run) for policy in policies], numbers, "")
-        return np.array(
-            [np.where(o.unstable.any(), np.inf, o.cost.sum(0) / o.duration.sum()) for o in outcomes]
-        )
+        return list(replications.simulate([(policy, run) for policy in policies], numbers, ""))
 
     @cached_property
     def _logged(self) -> System:
@@ -61,3 +71,31 @@ def _logged_costs(policy: Policy, system: System, review_interval: float) -> Flo
     totals = replications.drive(policy, system, review_interval).totals()
     costs: Floats = totals.cost[0] / (totals.duration[0] or 1.0)
     return costs
+
+
+class Verdict(IntEnum):
+    """Whether one policy is clearly cheaper than another."""
+
+    BETTER, NO_BETTER, TOO_NOISY = range(3)
+
+
+def verdict(scenario: Scenario, policy: Policy, rival: Policy) -> Verdict:
+    """By a paired interval on jobs that nothing was tuned on, with more while it is close."""
+    jobs, rounds = Trials(scenario, 0, Purpose.VERDICT, _VERDICT_JOBS), []
+    for batch in range(_VERDICT_ROUNDS):
+        rounds.append(jobs.totals([policy, rival], batch, _VERDICT_REPLICATIONS))
+        mine, theirs = map(Totals.join, zip(*rounds, strict=True))
+        if mine.unstable.any() or theirs.unstable.any():
+            return Verdict.NO_BETTER if mine.unstable.any() else Verdict.BETTER
+        costs = theirs.cost.sum(axis=1)
+        if np.count_nonzero(costs) < len(costs) / 2:
+            return Verdict.TOO_NOISY
+        gap, ci95 = statistics.ratio(mine.cost.sum(axis=1) - costs, costs)
+        cost, spread = statistics.ratio(costs, theirs.duration)
+        width, trusted = ci95 or 0.0, (spread or 0.0) < _NOISY_COST * cost
+        # Looking several times gives chance more tries, so the early looks ask for more.
+        if trusted and gap < -width * (1 if batch == _VERDICT_ROUNDS - 1 else 1.75):
+            return Verdict.BETTER
+        if trusted and gap >= width / 2:
+            return Verdict.NO_BETTER
+    return Verdict.NO_BETTER if trusted and width < _NOISY_GAP else Verdict.TOO_NOISY
