@@ -7,7 +7,8 @@ import pytest
 from examples import REFERENCE, two_classes
 from tvhc_agents import compare, load_results, make
 from tvhc_agents.evaluation import cells, replications, statistics
-from tvhc_agents.studies import paper, sweep
+from tvhc_agents.studies import paper
+from tvhc_agents.studies.random_scenarios import random_scenario
 from tvhc_gym import Deadline, InputError, JobClass, Scenario, load_scenario
 from tvhc_gym.support import progress
 
@@ -171,8 +172,8 @@ def test_a_verdict_follows_the_paired_interval():
 
 
 def test_random_scenarios_are_seeded_and_span_the_promised_range():
-    scenarios = [sweep.random_scenario(0, number) for number in range(60)]
-    assert scenarios[3] == sweep.random_scenario(0, 3) != sweep.random_scenario(1, 3)
+    scenarios = [random_scenario(0, number) for number in range(60)]
+    assert scenarios[3] == random_scenario(0, 3) != random_scenario(1, 3)
     assert {len(s.classes) for s in scenarios} == set(range(2, 9))
     assert len({part.kind for s in scenarios for c in s.classes for part in c.cost.summands}) == 5
     assert (

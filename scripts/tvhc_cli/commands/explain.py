@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from tvhc_gym import Scenario
 
 _MOST_STRETCHES = 24
+_MOST_CLASSES_UNASKED = 16
+"""With more, the joint index takes too long to find for a picture that did not ask for it."""
 
 
 def explain(
@@ -24,6 +26,7 @@ def explain(
 ) -> None:
     """Show a scenario's loads, costs and indices, and whom each agent serves at which ages."""
     from tvhc_agents import registry
+    from tvhc_agents.rules.joint.agent import joint as joint_index
     from tvhc_cli import words
     from tvhc_cli.figures import maps
     from tvhc_gym import InputError, checks, load_scenario
@@ -43,7 +46,11 @@ def explain(
     console.table(_classes(chosen), words.service(chosen), ["sizes", "patience", "cost rate"])
     if chosen.period:
         _show_the_period(chosen)
-    maps.draw_explanation(chosen, made, (pair[0], pair[1]), picture)
+    joint = None
+    if "joint" in made or len(names) <= _MOST_CLASSES_UNASKED:
+        joint = joint_index(chosen)
+        console.say(f"joint: {joint.description}")
+    maps.draw_explanation(chosen, made, joint, (pair[0], pair[1]), picture)
     console.note(f"Wrote {picture}")
 
 

@@ -10,6 +10,9 @@ from tvhc_cli import console, options
 
 def sweep(
     scenarios: Annotated[int, Option(help="How many random scenarios.")] = 100,
+    kinds: Annotated[
+        str, Option(metavar="A,B,…", help="The kinds of scenario, which take turns.")
+    ] = "mixed,deadlines,sizes,pool",
     seed: options.Seed = 0,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -22,7 +25,7 @@ def sweep(
     from tvhc_gym.support import tables
 
     with running.sweeping(out, ["wins.csv"], workers, scheduler):
-        results = study.sweep(scenarios, seed)
+        results = study.sweep(scenarios, seed, options.names(kinds))
         tally = study.tally(results)
         if out:
             results.save(out)

@@ -1,15 +1,16 @@
 """A scenario's costs and indices against age."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.rules import indices
-from tvhc_gym import JobClass, Scenario
+from tvhc_gym import Scenario
+from tvhc_gym.curves import Curve
 from tvhc_gym.scales import through_the_period, typical_age
 from tvhc_gym.support import plotting
-from tvhc_gym.support.arrays import Floats
 
 MOST_NAMED = 10
 
@@ -25,19 +26,28 @@ def age_range(scenario: Scenario) -> float:
 
 def draw_costs(axes: Axes, scenario: Scenario) -> None:
     """c(age) for each class."""
-    _draw(axes, scenario, lambda job_class, ages: job_class.cost(ages))
+    _draw(axes, scenario, [job_class.cost.curve for job_class in scenario.classes])
     axes.set(title="Holding costs", ylabel="cost rate")
     axes.legend()
 
 
-def draw_indices(axes: Axes, scenario: Scenario) -> None:
-    """Whittle's index for each class, on a logarithmic scale."""
-    servers = scenario.mean_servers
-    top = _draw(axes, scenario, lambda c, ages: indices.whittle_index(c, servers)(ages))
-    axes.set(title="Whittle indices", ylabel="index")
-    if top > 0:
-        lowest = min(np.min(line.get_ydata()) for line in axes.lines)
-        axes.set(yscale="log", ylim=(max(lowest / 2, top / 1e4), 2 * top))
+def draw_indices(panels: Sequence[Axes], scenario: Scenario, joint: IndexPolicy | None) -> None:
+    """Whittle's index for each class and, beside it on the same scale, the joint index."""
+    rules = {"Whittle indices": indices.whittle(scenario)}
+    if joint is not None:
+        same = joint.curves == rules["Whittle indices"].curves
+        rules["Joint indices" + " (here, Whittle's)" * same] = joint
+    for axes, (title, rule) in zip(panels, rules.items(), strict=True):
+        _draw(axes, scenario, rule.curves)
+        axes.set(title=title, ylabel="index")
+    values = np.concatenate([line.get_ydata() for axes in panels for line in axes.lines])
+    lowest, top = values.min(), values.max()
+    for axes in panels if top > 0 else ():
+        if lowest >= 0:
+            axes.set(yscale="log", ylim=(max(lowest / 2, top / 1e4), 2 * top))
+        else:  # The credit for abandonment can take an index below zero.
+            axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(top / 10)))
+            axes.set_ylim(1.5 * lowest - top / 200, 2 * top)
 
 
 def draw_cycle(axes: Axes, scenario: Scenario) -> None:
@@ -50,9 +60,9 @@ def draw_cycle(axes: Axes, scenario: Scenario) -> None:
     axes.legend(loc="upper right", ncols=2, handlelength=1.5)
 
 
-def _draw(axes: Axes, scenario: Scenario, curve: Callable[[JobClass, Floats], Floats]) -> float:
+def _draw(axes: Axes, scenario: Scenario, curves: Sequence[Curve]) -> None:
     ages = np.linspace(0, age_range(scenario), 800)
-    values = [curve(job_class, ages) for job_class in scenario.classes]
+    values = [curve(ages) for curve in curves]
     last = len(values) - 1
     named = range(last + 1) if last < MOST_NAMED else (0, last)
     for number in sorted(set(range(last)) - set(named)):
@@ -61,4 +71,3 @@ def _draw(axes: Axes, scenario: Scenario, curve: Callable[[JobClass, Floats], Fl
         name = plotting.label(scenario.class_names[number])
         axes.plot(ages, values[number], label=name, **plotting.line_style(place, markers=False))
     axes.set_xlabel("age")
-    return float(np.max(values))

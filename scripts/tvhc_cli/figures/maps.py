@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from tvhc_agents.evaluation.policy import Policy
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.rules import indices
 from tvhc_cli.figures import curves
@@ -25,20 +25,24 @@ _COLUMNS = 3
 
 
 def draw_explanation(
-    scenario: Scenario, agents: Mapping[str, Agent], pair: Pair, path: Path
+    scenario: Scenario,
+    agents: Mapping[str, Agent],
+    joint: IndexPolicy | None,
+    pair: Pair,
+    path: Path,
 ) -> None:
     """Costs and indices, then a map for each agent."""
     mapped = list(agents.items()) if len(scenario.classes) > 1 else []
-    above = 2 + bool(scenario.period)
+    above = 2 + bool(joint) + bool(scenario.period)
     columns = min(max(len(mapped), above), _COLUMNS)
     rows = -(-len(mapped) // columns)
-    with plotting.figure([path], 4.4 * columns, 3.8 + 4 * rows) as figure:
+    with plotting.figure([path], max(4.4 * columns, 4 * above), 3.8 + 4 * rows) as figure:
         figure.suptitle(f"{plotting.label(scenario.name)} at load {scenario.load:g}")
         bands = figure.subfigures(1 + rows, 1, squeeze=False)[:, 0]
-        costs, indices, *cycle = bands[0].subplots(1, above)
+        costs, *others = bands[0].subplots(1, above)
         curves.draw_costs(costs, scenario)
-        curves.draw_indices(indices, scenario)
-        for axes in cycle:
+        curves.draw_indices(others[: 1 + bool(joint)], scenario, joint)
+        for axes in others[1 + bool(joint) :]:
             curves.draw_cycle(axes, scenario)
         panels = [axes for band in bands[1:] for axes in band.subplots(1, columns)]
         for axes, (label, agent) in zip(panels, mapped, strict=False):
