@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 
 demo: $(INSTALLED)
 	$(BIN)/tvhc train sla-tiers --out runs/demo --overwrite
-	$(BIN)/tvhc compare sla-tiers --agents runs/demo,pooled,whittle,aalto,gcmu,priority,fcfs --out results/demo
+	$(BIN)/tvhc compare sla-tiers --agents runs/demo,joint,whittle,aalto,gcmu,priority,fcfs --out results/demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile

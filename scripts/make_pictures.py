@@ -1,4 +1,4 @@
-"""Draw the README's animation and headline comparison into docs/images."""
+"""Draw the animation, the headline comparison and the joint index into docs/images."""
 
 from pathlib import Path
 
@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 import tvhc_agents
-from tvhc_cli.figures import comparison
+from tvhc_cli.figures import comparison, curves
+from tvhc_gym import load_scenario
 from tvhc_gym.support import files, plotting
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -34,7 +35,12 @@ if __name__ == "__main__":
     first, *rest = (Image.fromarray(np.vstack([np.array(a)[:-40], np.array(b)])) for a, b in pairs)
     with files.written_whole(IMAGES / "queues.gif") as partial:
         first.save(partial, save_all=True, append_images=rest, duration=120, loop=0)
-    agents = ["trained-index", "trained-ppo", "pooled", "aalto", "priority", "gcmu", "fcfs"]
+    agents = ["trained-index", "trained-ppo", "joint", "aalto", "priority", "gcmu", "fcfs"]
     results = tvhc_agents.compare("sla-tiers", agents, replications=64, seed=1)
     comparison.draw(results, IMAGES / "headline.png")
     print(results)
+    tiers = load_scenario("sla-tiers")
+    with plotting.figure([IMAGES / "joint.png"], 11, 3.4) as figure:
+        costs, *indices = figure.subplots(1, 3)
+        curves.draw_costs(costs, tiers)
+        curves.draw_indices(indices, tiers, tvhc_agents.make("joint", tiers))
