@@ -44,3 +44,11 @@ def at(slots: Sequence[float] | Floats, fractions: Floats) -> Floats:
     """The slots' values at these fractions of the period."""
     values: Floats = np.asarray(slots, float)[(fractions * len(slots)).astype(int) % len(slots)]
     return values
+
+
+def elapsed(profile: Floats, period: float, times: Floats) -> Floats:
+    """The integral up to `times` of a profile scaled to a mean of 1. By it, arrivals are steady."""
+    whole, part = np.divmod(times, period)
+    reached = np.append(0, np.cumsum(profile)) * (period / profile.sum())
+    found: Floats = whole * period + np.interp(part, np.linspace(0, period, len(reached)), reached)
+    return found

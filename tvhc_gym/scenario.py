@@ -3,9 +3,10 @@
 import math
 import statistics
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from tvhc_gym import checks, cycles, limits
 from tvhc_gym.checks import InputError
@@ -110,6 +111,9 @@ class Scenario:
         arrival_profile: relative arrival rates for equal slots of the period. They are scaled to a
             mean of 1.
         cost_until: `"finish"`, or `"start"` if a job's cost and deadline concern only its wait.
+        log: options of `read_log`, for whatever is given this scenario and the path of a log.
+        placeholder_costs: the marks by which the costs that `tvhc fit` made up are recognised.
+            Neither this nor `log` makes two scenarios unequal.
     """
 
     classes: tuple[JobClass, ...]
@@ -120,6 +124,8 @@ class Scenario:
     period: float | None = None
     arrival_profile: tuple[float, ...] | None = None
     cost_until: str = "finish"
+    log: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    placeholder_costs: str | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -133,7 +139,13 @@ class Scenario:
         period: float | None = None,
         arrival_profile: Sequence[float] | None = None,
         cost_until: str = "finish",
+        log: Mapping[str, Any] | None = None,
+        placeholder_costs: str | None = None,
     ) -> None:
+        if not isinstance(log, Mapping | None):
+            raise InputError("log must be a table of the options that a log is read with")
+        if placeholder_costs is not None:
+            checks.text("placeholder_costs", placeholder_costs)
         classes = checks.items("classes", classes, limits.CLASSES)
         if not all(isinstance(job_class, JobClass) for job_class in classes):
             raise InputError("classes must be a list of JobClass")
@@ -145,6 +157,8 @@ class Scenario:
             period=None if period is None else checks.positive("period", period, *limits.RATES),
             arrival_profile=cycles.checked_profile(arrival_profile),
             cost_until=checks.one_of("cost_until", cost_until, ("finish", "start")),
+            log={key: value for key, value in (log or {}).items() if value is not None} or None,
+            placeholder_costs=placeholder_costs,
         )
         if load is not None:
             factor = checks.positive("load", load) / _load(classes, self.mean_servers)

@@ -9,11 +9,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from tvhc_gym import checks, costs, limits, sizes
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost
+from tvhc_gym.logs import stored_options
 from tvhc_gym.logs.reader import OPTIONS, read_log
 from tvhc_gym.scenario import JobClass, Scenario
 from tvhc_gym.sizes import Size
@@ -29,6 +31,7 @@ Table = dict[str, Any]
 ScenarioLike = Scenario | PathLike | Table
 
 _POOL = ("servers", "period", "arrival_profile", "cost_until")
+_FITTED = ("placeholder_costs", "log")
 _POOL_CLASS = ("patience", "abandon_cost", "arrival_profile")
 """Written only where they are set, so that release 1.0.0 reads what it could have written."""
 
@@ -71,7 +74,9 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
 def from_table(table: Table, load: float | None = None, folder: Path = Path()) -> Scenario:
     """A scenario from parsed TOML or JSON. Logs that it names are relative to `folder`."""
     checks.format_version(table.get("format", FORMAT), FORMAT)
-    _check_keys(table, ["classes"], ["name", "description", "load", "preemptive", "format", *_POOL])
+    optional = ["name", "description", "load", "preemptive", "format", *_POOL, *_FITTED]
+    _check_keys(table, ["classes"], optional)
+    stored_options.check(table.get("log", {}))
     if isinstance(table["classes"], dict):
         raise InputError("write each class under [[classes]], with double brackets")
     entries = checks.items("classes", table["classes"], limits.CLASSES)
@@ -88,7 +93,7 @@ def to_table(scenario: Scenario) -> Table:
         "name": scenario.name,
         "description": scenario.description,
         "preemptive": scenario.preemptive,
-        **_if_set(scenario, _POOL),
+        **_if_set(scenario, (*_POOL, *_FITTED)),
         "classes": [
             {
                 "name": c.name,
@@ -204,4 +209,7 @@ def _size(table: Any, class_name: str, folder: Path) -> Size:
         raise InputError("only empirical sizes are drawn from a log")
     options = {key: table[key] for key in OPTIONS if key in table}
     log = read_log(folder / checks.text("log", table["log"]), **options)
-    return sizes.empirical(log.sizes[log.classes == log.class_number(class_name)])
+    known = log.sizes[(log.classes == log.class_number(class_name)) & ~np.isnan(log.sizes)]
+    if not len(known):
+        raise InputError(f"{log.source}: every job of this class abandoned, so none has a size")
+    return sizes.empirical(known)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from tvhc_agents.evaluation.replications import REPLICATIONS, Run
 from tvhc_agents.evaluation.workers import Workers, using
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row
-from tvhc_gym import checks, limits, tails
+from tvhc_gym import checks, limits, placeholders, tails
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import why_no_busy_periods
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
@@ -91,12 +92,16 @@ def compare(
         "precision": precision,
         "budget": budget,
     }
+    doubts = [placeholders.WARNING] * placeholders.has_placeholder_costs(loaded[0])
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return Results(
         command="compare",
         results=rows,
         settings=settings,
         scenarios=[to_table(each) for each in scenarios],
         notes=what_ifs.notes(loaded[0], servers) + (controls.notes(scenarios) if precision else []),
+        warnings=doubts,
     )
 
 

@@ -15,6 +15,7 @@ from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder
 from tvhc_agents.optimum.solver import solve
+from tvhc_agents.recorded import is_recorded
 from tvhc_agents.rules import index_agent, indices, tuned, uniform
 from tvhc_agents.rules.joint.agent import joint
 from tvhc_agents.rules.reserve import reserve
@@ -93,7 +94,7 @@ def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
     return agent if hasattr(agent, "predict") else _Function(OutsideAgent(agent, scenario))
 
 
-def labelled(agents: Agents) -> dict[str, Any]:
+def labelled(agents: Agents, replaying: bool = False) -> dict[str, Any]:
     """Give each agent its label, and refuse unknown names before any work starts."""
     if isinstance(agents, Mapping):
         found = {checks.text("an agent's label", label): agent for label, agent in agents.items()}
@@ -111,7 +112,7 @@ def labelled(agents: Agents) -> dict[str, Any]:
                 )
                 found[f"{label}-{len(found) + 1}" if label in {*found, *NAMED} else label] = agent
     for label, agent in found.items():
-        if isinstance(agent, str | os.PathLike):
+        if isinstance(agent, str | os.PathLike) and not (replaying and is_recorded(agent)):
             _maker(agent, {})
         if label in ("whittle", "optimal") and not (isinstance(agent, str) and agent == label):
             raise InputError(f"the label {label!r} is kept for that agent; choose another")
@@ -140,6 +141,8 @@ def runnable(agent: Any, scenario: Scenario) -> Agent:
 def _maker(name: PathLike, options: dict[str, Any]) -> Callable[[Scenario], Any]:
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"an agent's name must be text or a path, not {name!r}")
+    if is_recorded(name):
+        raise InputError("`recorded` is what happened in a log with waits, so only `replay` has it")
     text = str(name)
     base, has_value, value = text.partition("=")
     if isinstance(name, str) and base in NAMED:

@@ -1,23 +1,27 @@
 """Run agents on the very jobs of a log."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvhc_agents import registry, what_ifs
+from tvhc_agents import recorded, registry, replay_doubts, stages, waiting, what_ifs
 from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.learning import fairness
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row, staff
-from tvhc_gym import checks, limits, scales
+from tvhc_agents.stages import Stage
+from tvhc_gym import checks, limits, placeholders, scales
+from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import Log, LogLike
-from tvhc_gym.logs.reader import as_log
-from tvhc_gym.scenario import Scenario, why_a_pool
+from tvhc_gym.logs.staffing import revealed
+from tvhc_gym.logs.stored_options import as_log
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.sim import System
-from tvhc_gym.support import progress, seeds
+from tvhc_gym.sim import System, Totals
+from tvhc_gym.support import progress
 from tvhc_gym.support.arrays import Floats
 
 
@@ -35,6 +39,7 @@ def replay(
     *,
     review_interval: float | None = None,
     servers: what_ifs.Servers = None,
+    staffing: str | None = None,
     seed: int = 0,
 ) -> Results:
     """Each agent's total cost on a log's arrivals and sizes, until every job has left.
@@ -45,19 +50,26 @@ def replay(
     Args:
         scenario: a built-in name, a TOML path or a `Scenario`. It gives the costs, the servers,
             and the rates that agents plan with.
-        log: a `Log`, or the path of a file that `read_log` reads without options.
-        agents: as for `compare`.
+        log: a `Log`, or one or more files, which are read with the scenario's `[log]` options.
+        agents: as for `compare`; or `"recorded"`, for what happened in a log with waits.
         review_interval: for agents that decide at steps; by default half the shortest mean size.
         servers: as for `compare`.
-        seed: draws what the log does not hold, such as each job's patience.
+        staffing: `"log"` for the servers that a log with waits reveals, moment by moment, in
+            place of the scenario's. `servers` may then shift them.
+        seed: draws what the log does not hold, such as each job's patience, given what it does.
     """
     scenario, fates = load_scenario(scenario), dict[str, Fates]()
-    settings: dict[str, Any] = {
-        "review_interval": review_interval,
-        "servers": servers,
-        "seed": seed,
-    }
-    results = run(scenario, as_log(log, scenario), agents, fates.__setitem__, **settings)
+    jobs = as_log(log, scenario)
+    results = run(
+        scenario,
+        jobs,
+        agents,
+        fates.__setitem__,
+        review_interval=review_interval,
+        servers=servers,
+        staffed_as=jobs if stages.checked_staffing(staffing) else None,
+        seed=seed,
+    )
     results.departures = {key: each.departures for key, each in fates.items()}
     results.starts = {key: each.starts for key, each in fates.items() if each.starts is not None}
     return results
@@ -71,80 +83,129 @@ def run(
     *,
     review_interval: float | None = None,
     servers: what_ifs.Servers = None,
+    staffed_as: Log | None = None,
     seed: int = 0,
 ) -> Results:
-    """`replay`, handing over each agent's fates in turn so that they need not all be kept."""
-    chosen, seed = registry.labelled(agents), checks.seed(seed)
+    """`replay`, handing over each agent's fates in turn so that they need not all be kept.
+
+    `staffed_as` is the log whose staffing to use: `log`, or one that it is a part of.
+    """
+    everyone, seed = registry.labelled(agents, replaying=True), checks.seed(seed)
+    chosen = {label: a for label, a in everyone.items() if not recorded.is_recorded(a)}
     review = scales.checked_review_interval(scenario, review_interval)
-    scenarios, rows = list(dict.fromkeys(what_ifs.staffed(scenario, servers))), list[Row]()
-    for each in scenarios:
-        found = {}
-        for row, fates in _replayed(each, log, chosen, review, seed):
-            if servers is not None and fates.starts is None:
-                fates = fates._replace(starts=fates.departures - log.sizes)
-            on_fates(row.agent + f"@{staff(row.servers)}" * (len(scenarios) > 1), fates)
-            found[row.agent] = row
-            progress.report("Replaying", (len(rows) + len(found)) / len(scenarios) / len(chosen))
+    record = Fates(*recorded.times(log)) if len(chosen) < len(everyone) else None
+    staged = stages.stages(scenario, log, servers, staffed_as)
+    rows, whittles = list[Row](), dict[float, float]()
+    notes = [*log.caveats, *what_ifs.notes(scenario, "+0" if staffed_as else servers)]
+    doubts = [placeholders.WARNING] * placeholders.has_placeholder_costs(scenario)
+    for number, stage in enumerate(staged):
+        jobs = stage.placed(completed(log, stage.served_by, seed))
+        system, found = System.of(stage.served_by, jobs), {}
+        for row, fates in _replayed(stage, system, log, chosen, review, seed):
+            if row.agent == "whittle":
+                whittles[stage.servers] = row.total_cost or 0.0
+            if row.agent in chosen:
+                if servers is not None and fates.starts is None:
+                    fates = fates._replace(starts=fates.departures - jobs.sizes)
+                on_fates(row.agent + f"@{staff(row.servers)}" * (len(staged) > 1), fates)
+                found[row.agent] = row
+                progress.report("Replaying", (number + len(found) / len(chosen)) / len(staged))
+            del fates
         rows += [found[label] for label in chosen]
+        said, doubted = replay_doubts.of_stage(stage, system, jobs, seed)
+        notes, doubts = notes + said, doubts + doubted
+    if record:
+        real = revealed(staffed_as or log, scenario.period).mean(log)
+        whittle = whittles.get(real if servers is not None else staged[0].servers)
+        for place, label in enumerate(everyone):
+            if label not in chosen:
+                row = _row(scenario, log, label, recorded.totals(scenario, log), record, whittle)
+                row.servers, row.description, row.simulated = real, recorded.DESCRIPTION, False
+                rows.insert(place if len(staged) == 1 else 0, row)
+                on_fates(label, record)
+        notes.append(recorded.NOTE)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
     settings = {
         "log": log.source,
-        "agents": list(chosen),
+        "log_files": list(log.files),
+        "agents": list(everyone),
         "review_interval": review if review < np.inf else "inf",
+        "staffing": "log" if staffed_as else None,
         "seed": seed,
     }
     return Results(
         command="replay",
         results=rows,
         settings=settings,
-        scenarios=list(map(to_table, scenarios)),
-        notes=what_ifs.notes(scenario, servers),
+        scenarios=[to_table(stage.plan) for stage in staged],
+        notes=notes,
+        warnings=[*log.notes, *doubts],
     )
 
 
 def _replayed(
-    scenario: Scenario, log: Log, chosen: Mapping[str, Any], review: float, seed: int
+    stage: Stage, system: System, log: Log, chosen: Mapping[str, Any], review: float, seed: int
 ) -> Iterator[tuple[Row, Fates]]:
-    """Whittle goes first, since every row is set beside it."""
-    system, numbers, start = System.of(scenario, log), log.classes_in(scenario), log.arrivals.min()
+    """Whittle goes first, chosen or not, since every row is set beside it."""
+    scenario, start = stage.plan, log.arrivals.min()
     everyone = {"whittle": "whittle", **chosen}
     runnable = {label: registry.runnable(agent, scenario) for label, agent in everyone.items()}
     fairness.warn_if_seen(chosen, runnable, log, scenario)
+    replay_doubts.check_clocks(stage, runnable)
     if not all(isinstance(agent, IndexPolicy) for agent in runnable.values()):
         scales.check_length(scenario, float(np.nansum(log.sizes)), review, limits.EPISODE_STEPS)
-    # These are the draws of the seed's first episode. A log of release 1.0.0 needed none.
-    draws = why_a_pool(scenario) or log.abandoned is not None
-    which: dict[str, Any] = {"key": seeds.derive(seed), "numbers": range(1)} if draws else {}
-    reference = 0.0
+    whittle = None
     for label, agent in runnable.items():
-        runs = replications.drive(agent, system, review, **which)
-        outcome = runs.totals()
-        total = float(outcome.cost.sum())
-        reference = total if label == "whittle" else reference
-        if label not in chosen:
-            continue
-        departures, starts = runs.departures(), runs.starts()
-        responses = departures - (log.arrivals - start)
-        served = numbers if starts is None else np.where(np.isnan(starts), -1, numbers)
-        tails = [_percentiles(responses[served == n]) for n in range(len(scenario.classes))]
-        row = Row(
-            scenario=scenario.name,
-            agent=label,
-            total_cost=total,
-            vs_whittle=total / reference - 1 if reference else None,
-            jobs=len(log),
-            description=agent.description,
-            classes=scoring.class_rows(scenario, outcome, np.array(tails)),
-            **scoring.service(scenario, outcome),
+        runs = replications.drive(
+            agent, system, review, **waiting.draws(stage.served_by, log, seed)
         )
-        yield row, Fates(departures + start, None if starts is None else starts + start)
+        outcome, starts = runs.totals(), runs.starts()
+        fates = Fates(runs.departures(), starts)
+        del runs, starts
+        whittle = float(outcome.cost.sum()) if whittle is None else whittle
+        row = _row(scenario, log, label, outcome, fates, whittle, start)
+        row.servers, row.description = stage.servers, agent.description
+        for times in fates:
+            if times is not None:
+                times += start
+        yield row, fates
+        del fates, times
+
+
+def _row(
+    scenario: Scenario,
+    log: Log,
+    label: str,
+    outcome: Totals,
+    fates: Fates,
+    whittle: float | None,
+    start: float = 0.0,
+) -> Row:
+    """The `fates` are counted from the time `start`."""
+    responses, served = fates.departures - (log.arrivals - start), log.classes_in(scenario)
+    if fates.starts is not None:
+        served[np.isnan(fates.starts)] = -1
+    tails = [_percentiles(responses[served == n]) for n in range(len(scenario.classes))]
+    total = float(outcome.cost.sum())
+    return Row(
+        scenario=scenario.name,
+        agent=label,
+        total_cost=total,
+        vs_whittle=total / whittle - 1 if whittle else None,
+        jobs=len(log),
+        classes=scoring.class_rows(scenario, outcome, np.array(tails)),
+        **scoring.service(scenario, outcome),
+    )
 
 
 def cheapest(rows: list[Row]) -> list[str]:
-    """The agents with the least total cost. Whittle is among the candidates, listed or not."""
+    """The simulated agents with the least total cost. Whittle is a candidate, listed or not."""
     # Where Whittle costs nothing there is no ratio, and then the total itself is the gap.
     gaps = {"whittle": 0.0} | {
         row.agent: (row.total_cost or 0.0) if row.vs_whittle is None else row.vs_whittle
         for row in rows
+        if row.simulated
     }
     return [agent for agent, gap in gaps.items() if gap <= min(gaps.values()) + 1e-9]
 

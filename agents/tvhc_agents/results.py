@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 FILE = "results.json"
 FILES = (FILE, "results.csv", "classes.csv")
+_NO_COLUMN = ("classes", "simulated")
+"""Keys of a row that are no column of its table."""
 
 
 class ClassRow(BaseModel):
@@ -60,6 +62,7 @@ class Row(BaseModel):
     horizon: float | None = None
     description: str = ""
     warning: str | None = None
+    simulated: bool = True
     classes: list[ClassRow]
 
 
@@ -77,6 +80,7 @@ class Results(BaseModel):
         scenarios: each one that was run, as the data of its file.
         versions: of Python and of the libraries that the numbers depend on.
         notes: what a reader of the rows should know.
+        warnings: what was warned of: rows left out of a log, overload and placeholder costs.
         departures: after a replay, when each job left under each agent. It is not stored.
         starts: for a pool, the same for when each job started; NaN if it gave up.
     """
@@ -90,12 +94,14 @@ class Results(BaseModel):
     scenarios: list[dict[str, Any]]
     versions: dict[str, str] = Field(default_factory=stored.versions)
     notes: list[str] = []
+    warnings: list[str] = []
     departures: dict[str, Floats] = Field(default_factory=dict, exclude=True)
     starts: dict[str, Floats] = Field(default_factory=dict, exclude=True)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # Release 1.0.0 pickled fewer fields.
-        super().__setstate__(state | {"__dict__": {"notes": [], "starts": {}} | state["__dict__"]})
+        added: dict[str, Any] = {"notes": [], "warnings": [], "starts": {}}
+        super().__setstate__(state | {"__dict__": added | state["__dict__"]})
         self.results = [
             Row.model_validate(row.model_dump(exclude_unset=True)) for row in self.results
         ]
@@ -119,13 +125,14 @@ class Results(BaseModel):
         """Write results.json, which `load_results` reads, and two CSV files into `folder`."""
         whole, by_agent, by_class = outputs.inside(Path(folder), *FILES)
         with outputs.declared(whole, by_agent, by_class):
-            outputs.spare("the log", str(self.settings.get("log", "")))
+            logs = [self.settings.get("log", ""), *self.settings.get("log_files", ())]
+            outputs.spare("the log", *map(str, logs))
         tables.write_csv(by_agent, self._flat(by_class=False))
         tables.write_csv(by_class, self._flat(by_class=True))
         files.write_text(whole, files.to_json(plain(self)))
 
     def __repr__(self) -> str:
-        return "\n".join([self._shown().to_string(index=False), *self.notes])
+        return "\n".join([self._shown().to_string(index=False), *self.notes, *self.warnings])
 
     __str__ = __repr__
 
@@ -142,7 +149,7 @@ class Results(BaseModel):
 
     def _flat(self, by_class: bool) -> list[dict[str, Any]]:
         if not by_class:
-            return [{key: row[key] for key in row if key != "classes"} for row in _rows(self)]
+            return [{key: row[key] for key in row if key not in _NO_COLUMN} for row in _rows(self)]
         return [
             {key: row[key] for key in ("scenario", "load", "servers", "agent") if key in row}
             | {"class": entry.pop("name")}
@@ -198,10 +205,16 @@ def summary(results: Results) -> list[dict[str, str]]:
 
 def is_pooled(results: Results) -> bool:
     """Whether servers and waits are worth showing."""
-    return any(
+    real = results.settings.get("staffing") or not all(row.simulated for row in results.results)
+    return bool(real) or any(
         {"servers", "cost_until"} & table.keys() or any("patience" in c for c in table["classes"])
         for table in results.scenarios
     )
+
+
+def staffings(results: Results) -> list[float | None]:
+    """The numbers of servers that were simulated."""
+    return list(dict.fromkeys(row.servers for row in results.results if row.simulated))
 
 
 def staff(servers: float | None) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from tvhc_gym import checks, limits
+from tvhc_gym import checks, cycles, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, schedule
 
@@ -20,13 +20,28 @@ def staffed(scenario: Scenario, servers: Servers) -> list[Scenario]:
     """
     if servers is None:
         return [scenario]
-    several = isinstance(servers, Iterable) and not isinstance(servers, str)
-    entries = checks.items("servers", servers if several else [servers], limits.LOADS)
     found = []
-    for entry in entries:
+    for entry, number in zip(_entries(servers), numbers(scenario, servers), strict=True):
         with checks.located(f"servers {entry}"):
-            found.append(replace(scenario, servers=_servers(scenario, entry), preemptive=False))
+            found.append(replace(scenario, servers=number, preemptive=False))
     return found
+
+
+def numbers(scenario: Scenario, servers: Servers) -> list[int | tuple[int, ...]]:
+    """The servers of each what-if."""
+    found = []
+    for entry in _entries(servers):
+        with checks.located(f"servers {entry}"):
+            found.append(cycles.checked_servers(_servers(scenario, entry)))
+    return found
+
+
+def shifts(servers: Servers) -> list[int]:
+    """The what-ifs, where only shifts make sense."""
+    found = [_shift(entry) for entry in _entries(servers)]
+    if None in found:
+        raise InputError("with the log's staffing, --servers takes only shifts, such as -1,+0,+1")
+    return [shift or 0 for shift in found]
 
 
 def notes(scenario: Scenario, servers: Servers) -> list[str]:
@@ -34,16 +49,26 @@ def notes(scenario: Scenario, servers: Servers) -> list[str]:
     return [NO_PREEMPTION] * (servers is not None and scenario.preemptive)
 
 
-def _servers(scenario: Scenario, entry: object) -> int | tuple[int, ...]:
+def _entries(servers: Servers) -> tuple[object, ...]:
+    several = isinstance(servers, Iterable) and not isinstance(servers, str)
+    return checks.items("servers", servers if several else [servers], limits.LOADS)
+
+
+def _shift(entry: object) -> int | None:
+    """None for a plain number."""
     if not isinstance(entry, str):
         if isinstance(entry, int) and entry < 0:
             raise InputError(f'write a shift as text, such as "{entry}" or "+1"')
-        return checks.whole("a number of servers", entry, 1, limits.SERVERS)
+        return None
     if not (parts := re.fullmatch(r"\s*([-+−]?)([0-9]{1,9})\s*", entry)):
         raise InputError("give whole numbers such as 8,9,10, or shifts such as -1,+1")
-    if not parts[1]:
-        return int(parts[2])
-    shift = int(parts[2]) * (1 if parts[1] == "+" else -1)
+    return int(parts[2]) * (1 if parts[1] == "+" else -1) if parts[1] else None
+
+
+def _servers(scenario: Scenario, entry: object) -> int | tuple[int, ...]:
+    if (shift := _shift(entry)) is None:
+        number = int(entry) if isinstance(entry, str) else entry
+        return checks.whole("a number of servers", number, 1, limits.SERVERS)
     slots = tuple(count and count + shift for count in schedule(scenario))
     if min(slots) < 0:
         raise InputError(f"a slot has only {min(slots) - shift} servers to give up")

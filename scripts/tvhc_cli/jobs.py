@@ -1,6 +1,7 @@
 """What a replay keeps about each job: its times, and the backlog that they imply."""
 
 import tempfile
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from tvhc_agents.replaying import Fates
 from tvhc_gym import Log, Scenario
+from tvhc_gym.logs.completion import completed
 from tvhc_gym.support import progress, tables
 from tvhc_gym.support.arrays import Floats
 
@@ -50,9 +52,10 @@ class JobRecord:
             )
             self.times, self.backlogs[agent] = edges[1:], np.diff(present) / edges[1]
 
-    def write(self, path: Path) -> None:
-        """A CSV file that `replay` can read in turn."""
-        log = self._log
+    def write(self, path: Path, seed: int) -> None:
+        """A CSV file that `replay` can read in turn, with the values that `seed` drew."""
+        with warnings.catch_warnings(action="ignore"):  # The replay gave them.
+            log = completed(self._log, self._scenario, seed)
         names = np.array([tables.plain(name) for name in self._scenario.class_names], object)
         classes = log.classes_in(self._scenario)
         with tables.csv_writer(path) as writer:

@@ -3,15 +3,13 @@
 import csv
 import functools
 import inspect
-import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
-LogFile = Annotated[Path, Argument(metavar="LOG.csv", help="One row for each job.", readable=False)]
 LogFiles = Annotated[
     list[Path],
     Argument(metavar="LOG...", help="One or more files with a row for each job.", readable=False),
@@ -31,6 +29,10 @@ Agents = Annotated[
 Servers = Annotated[
     str | None,
     Option(metavar="N[,N…]", help="What if there were 8,9,10 servers; or -1,+1 in every slot."),
+]
+IgnoreLogTable = Annotated[
+    bool,
+    Option("--ignore-log-table", help="Read the log without the scenario's stored options."),
 ]
 ReviewInterval = Annotated[
     float | None,
@@ -96,18 +98,6 @@ def _log_flag(name: str, text: str) -> object:
     if name in _REPEATABLE:
         return Annotated[list[str] | None, Option(metavar=_REPEATABLE[name], help=text)]
     return Annotated[str | None, Option(help=text)]
-
-
-def as_typed(log_options: Mapping[str, str | bool | list[str]]) -> str:
-    """The flags that give these options."""
-    words = []
-    for name, value in log_options.items():
-        if isinstance(value, bool):
-            words += [flag(name)] * value
-        else:
-            for entry in [value] if isinstance(value, str) else value:
-                words += [flag(name), entry]
-    return shlex.join(words)
 
 
 def flag(name: str) -> str:

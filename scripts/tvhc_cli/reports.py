@@ -14,7 +14,7 @@ def show(results: Results, title: str, as_json: bool) -> None:
     else:
         console.table(stored.summary(results), title)
         _show_classes(results)
-        staffings = len({row.servers for row in results.results}) > 1
+        staffings = len(stored.staffings(results)) > 1
         told = {
             (
                 row.agent + f" with {stored.staff(row.servers)} servers" * staffings,
@@ -45,15 +45,20 @@ def warn_of_doubts(results: Results) -> None:
 
 def _needs_telling(row: stored.Row) -> bool:
     """Whatever was tuned or trained."""
-    return bool(row.description) and row.agent not in (
-        "whittle",
-        "aalto",
-        "gcmu",
-        "cmu",
-        "fcfs",
-        "random",
-        "edf",
-        "cmu-theta",
+    return (
+        row.simulated
+        and bool(row.description)
+        and row.agent
+        not in (
+            "whittle",
+            "aalto",
+            "gcmu",
+            "cmu",
+            "fcfs",
+            "random",
+            "edf",
+            "cmu-theta",
+        )
     )
 
 

@@ -90,6 +90,7 @@ def test_replay_writes_each_jobs_departures_in_the_logs_order(tvhc):
     assert found[1]["total_cost"] == pytest.approx(total, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the costs are still")
 @pytest.mark.filterwarnings("error")
 def test_odd_class_names_stay_plain_text_from_fit_to_replay(tvhc):
     scenario = Scenario(

@@ -1,12 +1,11 @@
-import tomllib
-
 import numpy as np
 import pytest
 
 from examples import draw_log, make_log, two_classes
-from tvhc_gym.fitted_file import scenario_text
+from tvhc_gym import InputError
+from tvhc_gym.fitted_file import parsed, scenario_text
 from tvhc_gym.logs import diagnosis, fitting
-from tvhc_gym.scenario_file import from_table
+from tvhc_gym.scenario import outside_papers_model
 
 JOBS = 40_000
 SIZES = {
@@ -23,7 +22,7 @@ SIZES = {
 
 
 def fitted_scenario(log):
-    return from_table(tomllib.loads(scenario_text(log, fitting.fit(log), [], "")))
+    return parsed(scenario_text(log, fitting.fit(log)))
 
 
 def findings(arrivals=None, sizes=None):
@@ -59,11 +58,21 @@ def test_bursts_are_told_apart_from_drift():
     assert ("bursts" in drifting, "drifts" in drifting) == (False, True)
 
 
-def test_heavy_tails_and_overload_are_reported():
+def test_heavy_tails_and_spells_of_overload_are_reported():
     assert "heavy tail" in findings(sizes=lambda sizes: sizes**3 / 10)
-    assert "overload: its load is 1.4" in findings(sizes=lambda sizes: 2.03 * sizes)
+    assert "overload for 10%" in findings(
+        sizes=lambda s: s * np.where(np.arange(JOBS) < 4000, 2, 1)
+    )
 
 
-def test_an_overloaded_log_still_gives_a_usable_scenario():
+def test_a_steady_log_of_one_server_gives_the_papers_model():
+    found = fitted_scenario(draw_log(two_classes(), JOBS, 0))
+    assert outside_papers_model(found) is None
+    assert found.period is None
+
+
+def test_an_overloaded_log_gets_more_servers_and_keeps_its_arrivals():
     log = make_log(two_classes(), [0, 1, 2], [0, 1, 0], [5, 4, 3])
-    assert fitted_scenario(log).load == 0.95
+    assert (fitted_scenario(log).servers, fitted_scenario(log).arrival_rate) == (7, 1.5)
+    with pytest.raises(InputError, match="--servers 7 or more"):
+        fitting.fit(log, servers=6)

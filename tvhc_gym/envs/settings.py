@@ -8,8 +8,9 @@ from gymnasium import spaces
 
 from tvhc_gym import checks, limits, observations, scales
 from tvhc_gym.checks import InputError
+from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import LogLike
-from tvhc_gym.logs.reader import as_log
+from tvhc_gym.logs.stored_options import as_log
 from tvhc_gym.observations import EMPTY, ROWS
 from tvhc_gym.scenario import check_papers_model
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
@@ -57,7 +58,7 @@ class Settings:
             self._check_expected_reward()
         jobs = max(EPISODE_JOBS, _JOBS_FOR_A_SERVER * scenario.mean_servers)
         self.horizon = scales.whole_periods(scenario, jobs / scenario.arrival_rate)
-        log = None if log is None else as_log(log, scenario)
+        log = None if log is None else completed(as_log(log, scenario), scenario, seed=0)
         self._system, self._span = System.of(scenario, log, self.expected), log.span if log else 0.0
         self.horizon = min(self.horizon, self._span or self.horizon)
         if horizon is not None:

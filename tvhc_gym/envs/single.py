@@ -68,7 +68,8 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
     - `observation`: `"ages"`, `"queues"` or `"system"`.
     - `allow_idling`: add the action that idles. It needs a scenario without preemption.
     - `skip_forced_steps`: go on until there is a choice, adding up cost and duration.
-    - `log`: a `Log` or a CSV path; each episode is a random stretch of it.
+    - `log`: a `Log`, or a path to read with the scenario's `[log]` options; each episode is a
+      random stretch of it.
     - `render_mode`: `"human"`, `"rgb_array"` or `"ansi"`.
 
     ## Version History

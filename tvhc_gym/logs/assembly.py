@@ -34,7 +34,7 @@ class _Clock(NamedTuple):
     change: bool = False
 
 
-def assemble(jobs: Jobs, source: str, class_names: Sequence[str]) -> Log:
+def assemble(jobs: Jobs, source: str, class_names: Sequence[str], files: tuple[str, ...]) -> Log:
     """The log. `class_names` are those expected."""
     notes = jobs.notes + jobs.selection.notes()
     if not jobs.count:
@@ -73,6 +73,7 @@ def assemble(jobs: Jobs, source: str, class_names: Sequence[str]) -> Log:
         abandoned=found.get("abandoned"),
         notes=tuple(notes),
         caveats=tuple(_caveats(jobs)),
+        files=files,
     )
 
 

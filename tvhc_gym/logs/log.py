@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +53,7 @@ class Log:
         abandoned: whether each job really left unserved.
         notes: what was left out or assumed in reading it.
         caveats: what it shows that the model cannot express.
+        files: the paths that it was read from, so that no output replaces one.
     """
 
     arrivals: Floats
@@ -68,6 +70,7 @@ class Log:
     abandoned: Bools | None = None
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         with checks.located(self.source):
@@ -85,6 +88,7 @@ class Log:
                 clock_change=checks.flag("clock_change", self.clock_change),
                 notes=_texts("notes", self.notes, limits.POINTS, 0),
                 caveats=_texts("caveats", self.caveats, limits.POINTS, 0),
+                files=_texts("files", self.files, limits.LOG_ROWS, 0),
             )
             names = [fold(name) for name in self.class_names]
             if twice := [name for name in names if names.count(name) > 1]:
@@ -94,7 +98,7 @@ class Log:
     def check(self) -> None:
         """Raise `InputError` unless every job is sound. The arrays can be edited in place."""
         with checks.located(self.source):
-            for name, values in self._columns().items():
+            for name, values in _columns(self).items():
                 if len(values) != len(self):
                     raise InputError(f"it has {len(self):,} arrivals but {len(values):,} {name}")
             self._within("arrival", self.arrivals, -limits.LARGEST, limits.LARGEST)
@@ -104,9 +108,6 @@ class Log:
                 self._within("patience", self.patience, 0, math.inf)
             if self.waits is not None:
                 self._within("wait", self.waits, 0, limits.LARGEST)
-
-    def _columns(self) -> dict[str, Array]:
-        return {name: values for name in _COLUMNS if (values := getattr(self, name)) is not None}
 
     def _within(
         self, what: str, values: Array, low: float, high: float, unknown: Bools | None = None
@@ -144,8 +145,7 @@ class Log:
         kept = (elapsed >= start * self.span) & ((elapsed < end * self.span) | (end == 1))
         if not kept.any():
             raise InputError(f"{self.source}: no job arrives in the part from {start:g} to {end:g}")
-        columns: dict[str, Any] = {name: values[kept] for name, values in self._columns().items()}
-        return replace(self, **columns)
+        return _subset(self, kept)
 
     def class_number(self, name: str) -> int:
         """Where the class `name` is in `class_names`."""
@@ -192,6 +192,30 @@ class Log:
                 )
 
 
+def _columns(log: Log) -> dict[str, Array]:
+    return {name: values for name in _COLUMNS if (values := getattr(log, name)) is not None}
+
+
+def _subset(log: Log, kept: Bools) -> Log:
+    """The jobs that are `kept`."""
+    columns: dict[str, Any] = {name: values[kept] for name, values in _columns(log).items()}
+    return replace(log, **columns)
+
+
+def without_classes(log: Log, numbers: list[int]) -> Log:
+    """The jobs of the other classes."""
+    return _subset(log, ~np.isin(log.classes, numbers)) if numbers else log
+
+
+def workless_classes(log: Log) -> list[int]:
+    """The numbers of the classes whose jobs have sizes, all of which are 0."""
+    zeros, others = (
+        np.bincount(log.classes[jobs], minlength=len(log.class_names))
+        for jobs in (log.sizes == 0, log.sizes > 0)
+    )
+    return [int(number) for number in np.flatnonzero((zeros > 0) & (others == 0))]
+
+
 def _array(name: str, given: object) -> Array:
     """A field as a flat array that can be edited, without a copy if it is one already."""
     kinds, words = _COLUMNS[name]
@@ -217,4 +241,4 @@ def _texts(name: str, given: object, most: int, least: int) -> tuple[str, ...]:
     return tuple(str(checks.text(f"each of {name}", entry)) for entry in entries)
 
 
-LogLike = Log | PathLike
+LogLike = Log | PathLike | Sequence[PathLike]

@@ -16,10 +16,9 @@ from tvhc_gym.logs import formats, layout
 from tvhc_gym.logs.assembly import assemble
 from tvhc_gym.logs.jobs import Jobs
 from tvhc_gym.logs.layout import Layout
-from tvhc_gym.logs.log import Log, LogLike
+from tvhc_gym.logs.log import Log
 from tvhc_gym.logs.options import Options, Unnamed
 from tvhc_gym.logs.table import Table
-from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -100,7 +99,9 @@ def read_log(
             jobs.gather(each)
         source = layouts[0].table.source + f" and {len(layouts) - 1} more" * (len(layouts) > 1)
         with checks.located(source):
-            log = assemble(jobs, source, expected)
+            log = assemble(
+                jobs, source, expected, () if formats.is_pandas(path) else paths_in(path)
+            )
     for note in log.notes:
         warnings.warn(note if len(layouts) > 1 else f"{source}: {note}", stacklevel=2)
     return log
@@ -111,9 +112,14 @@ OPTIONS = [
 ]
 
 
-def as_log(log: LogLike, scenario: Scenario) -> Log:
-    """A log that has been read, or else the file with the default options."""
-    return log if isinstance(log, Log) else read_log(log, class_names=scenario.class_names)
+def paths_in(given: object) -> tuple[str, ...]:
+    """The files that the first argument of `read_log` names, unless it is a pandas table."""
+    paths: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
+        raise InputError(
+            f"a log is a path, a list of paths, a pandas table or a Log, not {reprlib.repr(given)}"
+        )
+    return tuple(map(os.fspath, paths))
 
 
 def _tables(
@@ -121,15 +127,10 @@ def _tables(
 ) -> list[Table]:
     if formats.is_pandas(given):
         return [formats.from_pandas(given)]
-    paths: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
-    if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
-        raise InputError(
-            f"a log is a path, a list of paths, a pandas table or a Log, not {reprlib.repr(given)}"
-        )
     values = [value for rule in options.rules for value in rule.values]
     words = [*class_names, *options.column_names, *values]
     fit, tables, seen = functools.partial(layout.fit, options), [], set()
-    for path in paths:
+    for path in paths_in(given):
         with checks.located(path):
             tables += formats.tables_in(Path(path), options, fit, words, open_files)
             if Path(path).resolve() in seen:

@@ -10,7 +10,7 @@ from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv
 from tvhc_gym.logs.log import LogLike
-from tvhc_gym.logs.reader import as_log
+from tvhc_gym.logs.stored_options import as_log
 from tvhc_gym.scales import typical_period_cost
 from tvhc_gym.scenario import check_busy_periods
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
@@ -54,7 +54,8 @@ def train(
         load: rescales the arrival rates together.
         steps: in all; for index search, simulated jobs. The default takes a minute or two.
         seed: 0 by default. Training and the choice of checkpoint each draw other jobs from it.
-        log: train on the jobs of this `Log` or file, not on drawn ones.
+        log: train on the jobs of this `Log` or these files, not on drawn ones. Files are read with
+            the scenario's `[log]` options.
         split: the first fraction of the log's span that training may see; 0.7 by default.
         resume: go on from the last checkpoint in `out`. A `log` must give the same jobs as before.
         overwrite: replace the run in `out`, and no other file.
@@ -64,7 +65,7 @@ def train(
         scenario = load_scenario(scenario, load)
         if log is not None:
             log = as_log(log, scenario)
-            outputs.spare("the log", log.source)
+            outputs.spare("the log", log.source, *log.files)
     chosen = {
         "algo": algo,
         "start": start,

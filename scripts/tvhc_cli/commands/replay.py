@@ -11,12 +11,15 @@ from tvhc_cli import console, options
 @options.reads_a_log
 def replay(
     scenario: options.Scenario,
-    log: options.LogFile,
+    log: options.LogFiles,
     agents: options.Agents = options.DEFAULT_AGENTS,
     after: Annotated[
         float, Option(help="Skip this first fraction of the log, such as train's --split.")
     ] = 0.0,
     servers: options.Servers = None,
+    staffing: Annotated[
+        str | None, Option(metavar="log", help="Use the servers that the log's waits reveal.")
+    ] = None,
     seed: Annotated[int, Option(help="Draws what the log lacks, such as patience.")] = 0,
     review_interval: options.ReviewInterval = None,
     jobs_out: Annotated[
@@ -24,24 +27,27 @@ def replay(
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    ignore_log_table: options.IgnoreLogTable = False,
     *,
     log_options: dict[str, Any],
 ) -> None:
     """Run agents on a log's own arrivals and sizes."""
     from contextlib import ExitStack
 
-    from tvhc_agents import replaying
-    from tvhc_agents.results import FILES, staff
+    from tvhc_agents import replay_doubts, replaying, stages
+    from tvhc_agents.results import FILES, staff, staffings
     from tvhc_cli import reports
     from tvhc_cli.jobs import JobRecord
-    from tvhc_gym import checks, load_scenario, read_log
+    from tvhc_gym import checks, load_scenario, placeholders
+    from tvhc_gym.logs.stored_options import as_log
     from tvhc_gym.support import files, outputs
 
+    as_logged = stages.checked_staffing(staffing)
     written = outputs.inside(out, *FILES, "backlog.png")
     with outputs.declared(jobs_out, *written), ExitStack() as stack:
         chosen = load_scenario(scenario)
-        jobs = read_log(log, class_names=chosen.class_names, **log_options)
-        jobs = jobs.part(after, 1) if checks.number("--after", after, high=0.999) else jobs
+        whole = as_log(log, chosen, log_options, stored=not ignore_log_table)
+        jobs = whole.part(after, 1) if checks.number("--after", after, high=0.999) else whole
         for folder in filter(None, (out, jobs_out and jobs_out.parent)):
             files.writable_folder(folder)
         record = JobRecord(chosen, jobs, stack if jobs_out else None, backlogs=out is not None)
@@ -52,22 +58,28 @@ def replay(
             record.add,
             review_interval=review_interval,
             servers=options.servers(servers),
+            staffed_as=whole if as_logged else None,
             seed=seed,
         )
         results.settings |= {"after": after, **log_options}
         if jobs_out:
-            record.write(jobs_out)
+            record.write(jobs_out, seed)
     if out:
         from tvhc_cli.figures import logs
 
         results.save(out)
         logs.draw_replay(results, record.times, record.backlogs, out / "backlog.png")
-    reports.show(results, f"{chosen.name}: total cost on {log} (jobs: {len(jobs):,})", as_json)
+    title = f"{chosen.name}: total cost on {jobs.source} (jobs: {len(jobs):,})"
+    reports.show(results, title, as_json)
     if not as_json:
-        counts = dict.fromkeys(row.servers for row in results.results)
+        counts, costs = staffings(results), placeholders.has_placeholder_costs(chosen)
         for count in counts:
             winners = replaying.cheapest([row for row in results.results if row.servers == count])
             where = f" with {staff(count)} servers" * (len(counts) > 1)
-            console.say(f"Cheapest on this log{where}: {', '.join(winners)}")
+            over = replay_doubts.overloaded(count or 0)
+            doubts = ["by placeholder costs"] * costs
+            doubts += ["but overloaded"] * any(w.startswith(over) for w in results.warnings)
+            aside = f" ({', '.join(doubts)})" * bool(doubts)
+            console.say(f"Cheapest on this log{where}{aside}: {', '.join(winners)}")
     if out:
         console.note(f"Wrote results.json, results.csv, classes.csv and backlog.png in {out}")

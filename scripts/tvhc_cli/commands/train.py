@@ -25,10 +25,14 @@ def train(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Log to DIR/tensorboard.")] = False,
     workers: options.Workers = None,
-    log: Annotated[Path | None, Option(metavar="LOG.csv", help="Train on this log's jobs.")] = None,
+    log: Annotated[
+        list[Path] | None,
+        Option("--log", metavar="LOG", help="Train on this log's jobs. Can be repeated."),
+    ] = None,
     split: Annotated[
         float | None, Option(help="Train on this first fraction of the log. [default: 0.7]")
     ] = None,
+    ignore_log_table: options.IgnoreLogTable = False,
     *,
     log_options: dict[str, Any],
 ) -> None:
@@ -38,14 +42,15 @@ def train(
     from tvhc_agents.learning import run_folder
     from tvhc_agents.results import percent
     from tvhc_cli import reports
-    from tvhc_gym import InputError, load_scenario, read_log
+    from tvhc_gym import InputError, load_scenario
+    from tvhc_gym.logs.stored_options import as_log
     from tvhc_gym.support import outputs
 
-    if log_options and log is None:
+    if log_options and not log:
         raise InputError(f"{options.flag(next(iter(log_options)))} needs --log")
     with outputs.declared(*run_folder.written(out, resume)):
         chosen = load_scenario(scenario, load)
-        jobs = None if log is None else read_log(log, class_names=chosen.class_names, **log_options)
+        jobs = as_log(log, chosen, log_options, stored=not ignore_log_table) if log else None
     with using(workers):
         agent = tvhc_agents.train(
             chosen,

@@ -133,8 +133,3 @@ def test_the_suggested_options_work_at_the_second_try(read, content, gap, sizes)
 
 def test_every_option_is_a_flag():
     assert set(flags._LOG_OPTIONS) == set(OPTIONS)
-
-
-def test_options_are_written_back_as_they_were_typed():
-    given = {"skip": ["a=b c", "d=e"], "skip_bad_rows": True, "unit": "min"}
-    assert flags.as_typed(given) == "--skip 'a=b c' --skip d=e --skip-bad-rows --unit min"

@@ -1,0 +1,97 @@
+"""The servers of a replay: a scenario's own, a what-if, or the staffing that the log reveals."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tvhc_agents import what_ifs
+from tvhc_gym import checks, cycles
+from tvhc_gym.checks import InputError
+from tvhc_gym.logs import staffing
+from tvhc_gym.logs.log import Log
+from tvhc_gym.logs.profiles import WEEK
+from tvhc_gym.logs.staffing import Staffing
+from tvhc_gym.scenario import Scenario, schedule
+
+_STAND_IN = 0.95
+"""The load that agents plan for, where the real one would be unstable."""
+
+
+class Stage(NamedTuple):
+    """One staffing to replay a log on."""
+
+    plan: Scenario  # what the agents are made for
+    served_by: Scenario  # what the simulator runs
+    origin: float  # of the log's clock, in the period of `served_by`
+    servers: float  # the mean, as rows give it
+    as_logged: bool = False
+
+    def placed(self, log: Log) -> Log:
+        """The log, in step with the schedule."""
+        if self.served_by is self.plan:
+            return log
+        return replace(log, origin=self.origin, clock_change=False)
+
+    def capacity(self, log: Log) -> float:
+        """The server time from the first arrival to the last."""
+        slots, period = np.array(schedule(self.served_by)), self.served_by.period or 1.0
+        ends = np.array([log.arrivals.min(), log.arrivals.max()]) + self.origin
+        return float(np.ptp(cycles.elapsed(slots, period, ends)) * slots.mean())
+
+
+def stages(
+    scenario: Scenario, log: Log, servers: what_ifs.Servers, staffed_as: Log | None = None
+) -> list[Stage]:
+    """One for each what-if. `staffed_as` is the log whose staffing is wanted, or a longer one."""
+    if staffed_as is None:
+        plans = [scenario]
+        if servers is not None:
+            choices = what_ifs.numbers(scenario, servers)
+            plans = [_with(scenario, each) for each in dict.fromkeys(choices)]
+        return [Stage(plan, plan, log.origin, plan.mean_servers) for plan in plans]
+    revealed = staffing.revealed(staffed_as, scenario.period)
+    days = WEEK if log.day and scenario.period == WEEK * log.day else 1
+    usual = staffing.usual(staffed_as, scenario.period and scenario.period / days, days, True)
+    shifts = [0] if servers is None else what_ifs.shifts(servers)
+    found: dict[float, Stage] = {}
+    for shift in dict.fromkeys(shifts):
+        stage = _logged(scenario, log, revealed, usual, shift)
+        if stage.servers in found or (shift and stage.servers == revealed.mean(log)):
+            raise InputError(f"servers {shift:+d}: the log's staffing has too few to give up")
+        found[stage.servers] = stage
+    return list(found.values())
+
+
+def checked_staffing(given: object) -> bool:
+    """Whether the log's staffing is asked for."""
+    return given is not None and bool(checks.one_of("staffing", given, ["log"]))
+
+
+def _logged(
+    scenario: Scenario, log: Log, revealed: Staffing, usual: cycles.Servers, shift: int
+) -> Stage:
+    def shifted(slots: Any) -> Any:
+        return np.where(slots > 0, np.maximum(slots + shift, 1), 0)
+
+    typical = shifted(np.array(usual)).tolist()
+    plan = _with(scenario, tuple(typical) if isinstance(usual, tuple) else typical)
+    real = revealed._replace(servers=shifted(revealed.servers))
+    # The last servers stay on for any backlog that the log did not have.
+    last = real.servers[real.servers > 0][-1:].tolist() or [1]
+    slots = (*real.servers.tolist(), *last * min(len(real.servers), staffing.MOST_SLOTS))
+    steady = tuple(replace(c, arrival_profile=None) for c in scenario.classes)
+    period = len(slots) * real.width
+    served_by = _with(scenario, slots, steady, period=period, arrival_profile=None)
+    return Stage(plan, served_by, -real.start, real.mean(log), shift == 0)
+
+
+def _with(
+    scenario: Scenario, servers: cycles.Servers, classes: Any = None, **more: Any
+) -> Scenario:
+    """A log brings its own arrivals, so it can be replayed on too few servers for the long run."""
+    classes = classes or scenario.classes
+    mean = float(np.mean(cycles.checked_servers(servers)))
+    if (load := sum(c.load for c in classes if not c.patience) / mean) >= 1 - 1e-9:
+        classes = [replace(c, arrival_rate=c.arrival_rate * _STAND_IN / load) for c in classes]
+    return replace(scenario, classes=classes, servers=servers, preemptive=False, **more)

@@ -1,0 +1,76 @@
+"""Each job's wait: as the log recorded it, or first come first served."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tvhc_agents.evaluation import replications
+from tvhc_agents.results import amount
+from tvhc_agents.rules import indices
+from tvhc_gym.logs.log import Log
+from tvhc_gym.scenario import Scenario, why_a_pool
+from tvhc_gym.sim import System
+from tvhc_gym.support import seeds
+from tvhc_gym.support.arrays import Floats
+
+CLOSE = 0.25
+"""Waits that are within this share of each other agree."""
+
+_NO_WAIT, _NO_LOSS = 0.02, 0.005
+"""Gaps too small to matter: in mean sizes, and as a share of the jobs."""
+
+
+class Service(NamedTuple):
+    """The mean wait of the jobs that were served, and the share that abandoned."""
+
+    mean_wait: float
+    abandoned: float
+
+    @classmethod
+    def of(cls, waits: Floats) -> "Service":
+        """From each job's wait, which is NaN if it abandoned."""
+        served = ~np.isnan(waits)
+        return cls(
+            float(waits.mean(where=served)) if served.any() else 0.0, 1 - float(served.mean())
+        )
+
+    def close_to(self, seen: "Service", mean_size: float) -> tuple[bool, bool]:
+        """Whether each of the two agrees with what was `seen`."""
+        return (
+            abs(self.mean_wait - seen.mean_wait)
+            <= max(CLOSE * seen.mean_wait, _NO_WAIT * mean_size),
+            abs(self.abandoned - seen.abandoned) <= max(CLOSE * seen.abandoned, _NO_LOSS),
+        )
+
+    def __str__(self) -> str:
+        lost = f" and {self.abandoned:.1%} abandoning" * (self.abandoned > 0)
+        return f"a mean wait of {amount(self.mean_wait)}{lost}"
+
+
+def recorded_waits(log: Log) -> Floats:
+    """NaN for a job that abandoned."""
+    assert log.waits is not None
+    return log.waits if log.abandoned is None else np.where(log.abandoned, np.nan, log.waits)
+
+
+def fcfs_waits(scenario: Scenario, log: Log, seed: int, system: System | None = None) -> Floats:
+    """The same on replay. `system` is the two laid out, if they already are."""
+    if system is None:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            system = System.of(scenario, log)
+    runs = replications.drive(
+        indices.fcfs(scenario), system, math.inf, **draws(scenario, log, seed)
+    )
+    starts = runs.starts()
+    waits = runs.departures() - log.sizes if starts is None else starts
+    waits -= log.arrivals - log.arrivals.min()
+    waits[waits < 1e-12 * (log.span + log.sizes.max())] = 0  # Rounding.
+    return waits
+
+
+def draws(scenario: Scenario, log: Log, seed: int) -> dict[str, Any]:
+    """Which run to replay as: the seed's first episode. A log of release 1.0.0 drew nothing."""
+    needed = why_a_pool(scenario) or log.abandoned is not None
+    return {"key": seeds.derive(seed), "numbers": range(1)} if needed else {}
