@@ -115,7 +115,8 @@ def run(
         said, doubted = replay_doubts.of_stage(stage, system, jobs, seed)
         notes, doubts = notes + said, doubts + doubted
     if record:
-        real = revealed(staffed_as or log, scenario.period).mean(log)
+        as_logged = [stage.servers for stage in staged if stage.as_logged]
+        (real,) = as_logged or [revealed(staffed_as or log, scenario.period).mean(log)]
         whittle = whittles.get(real if servers is not None else staged[0].servers)
         for place, label in enumerate(everyone):
             if label not in chosen:

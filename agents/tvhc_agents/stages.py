@@ -10,10 +10,10 @@ from tvhc_gym import checks, cycles
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs import staffing
 from tvhc_gym.logs.log import Log
-from tvhc_gym.logs.profiles import WEEK
 from tvhc_gym.logs.staffing import Staffing
 from tvhc_gym.scenario import Scenario, schedule
 
+_SLOTS = 24
 _STAND_IN = 0.95
 """The load that agents plan for, where the real one would be unstable."""
 
@@ -51,12 +51,10 @@ def stages(
             plans = [_with(scenario, each) for each in dict.fromkeys(choices)]
         return [Stage(plan, plan, log.origin, plan.mean_servers) for plan in plans]
     revealed = staffing.revealed(staffed_as, scenario.period)
-    days = WEEK if log.day and scenario.period == WEEK * log.day else 1
-    usual = staffing.usual(staffed_as, scenario.period and scenario.period / days, days, True)
     shifts = [0] if servers is None else what_ifs.shifts(servers)
     found: dict[float, Stage] = {}
     for shift in dict.fromkeys(shifts):
-        stage = _logged(scenario, log, revealed, usual, shift)
+        stage = _logged(scenario, log, revealed, shift)
         if stage.servers in found or (shift and stage.servers == revealed.mean(log)):
             raise InputError(f"servers {shift:+d}: the log's staffing has too few to give up")
         found[stage.servers] = stage
@@ -68,15 +66,10 @@ def checked_staffing(given: object) -> bool:
     return given is not None and bool(checks.one_of("staffing", given, ["log"]))
 
 
-def _logged(
-    scenario: Scenario, log: Log, revealed: Staffing, usual: cycles.Servers, shift: int
-) -> Stage:
-    def shifted(slots: Any) -> Any:
-        return np.where(slots > 0, np.maximum(slots + shift, 1), 0)
-
-    typical = shifted(np.array(usual)).tolist()
-    plan = _with(scenario, tuple(typical) if isinstance(usual, tuple) else typical)
-    real = revealed._replace(servers=shifted(revealed.servers))
+def _logged(scenario: Scenario, log: Log, revealed: Staffing, shift: int) -> Stage:
+    shifted = np.where(revealed.servers > 0, np.maximum(revealed.servers + shift, 1), 0)
+    real = revealed._replace(servers=shifted)
+    plan = _with(scenario, _typical(scenario, log, real))
     # The last servers stay on for any backlog that the log did not have.
     last = real.servers[real.servers > 0][-1:].tolist() or [1]
     slots = (*real.servers.tolist(), *last * min(len(real.servers), staffing.MOST_SLOTS))
@@ -84,6 +77,19 @@ def _logged(
     period = len(slots) * real.width
     served_by = _with(scenario, slots, steady, period=period, arrival_profile=None)
     return Stage(plan, served_by, -real.start, real.mean(log), shift == 0)
+
+
+def _typical(scenario: Scenario, log: Log, real: Staffing) -> cycles.Servers:
+    """The mean staffing in each slot of the scenario's period, for agents to plan with."""
+    overall = max(round(float(real.servers.mean())), 1)
+    if not scenario.period:
+        return overall
+    count = max(len(schedule(scenario)), len(scenario.arrival_profile or ()), _SLOTS)
+    middles = real.start + log.origin + (np.arange(len(real.servers)) + 0.5) * real.width
+    slots = (middles / scenario.period * count).astype(np.int64) % count
+    seen, total = np.bincount(slots, None, count), np.bincount(slots, real.servers, count)
+    means = np.where(seen, np.round(total / np.maximum(seen, 1)), overall).astype(int)
+    return tuple(means.tolist()) if np.ptp(means) else overall
 
 
 def _with(

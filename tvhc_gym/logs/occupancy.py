@@ -14,8 +14,12 @@ import numpy as np
 from tvhc_gym.logs.log import Log
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
-_JOBS_AT_ONCE = 250_000
-_LEVELS = 2**32
+_JOBS_AT_ONCE = 50_000
+
+# The kinds of event: a block of time begins, a slot does, and a job joins, leaves, starts or ends.
+_EDGE, _START = 1, 4
+_QUEUE_STEPS = np.array([0, 0, 1, -1, 0, 0], np.int8)
+_BUSY_STEPS = np.array([0, 0, 0, 0, 1, -1], np.int8)
 
 
 class Estimate(NamedTuple):
@@ -45,7 +49,7 @@ class Occupancy(NamedTuple):
         # Jobs that run on after a shift has ended say nothing about the next, so starts bound it.
         np.maximum.at(high, slots[self.started], self.busy[self.started])
         unbounded = (high == 0) & (total(self.queued) > 0)
-        fewest = np.full(count, _LEVELS)
+        fewest = np.full(count, self.busy.max())
         np.minimum.at(fewest, slots[self.queued > 0], self.busy[self.queued > 0])
         while (low < high).any():
             middle = (low + high) // 2
@@ -71,12 +75,12 @@ def occupancy(log: Log, width: float) -> Occupancy:
     served = np.ones(len(log), bool) if log.abandoned is None else ~log.abandoned
     # A start must not seem to come before the end that made room for it, by rounding alone.
     grain = 8 * float(np.spacing(max(np.abs(log.arrivals).max(), left.max())))
-    served &= log.sizes > grain
+    served &= log.sizes > 2 * grain
     # A delay that every job has, such as ringing or dispatch, is no sign of a queue.
     delay = float(log.waits.min(where=served, initial=log.waits.max()))
-    queued = log.waits > delay + grain
-    events = [came[queued], left[queued] - delay, left[served]]
-    events.append(events[-1] + log.sizes[served])
+    queued = log.waits > delay + 2 * grain
+    events = [came[queued], left[queued] - delay - grain, left[served]]
+    events.append(events[-1] + log.sizes[served] - grain)
     end = float(left.max()) + 4 * grain
     del came, left
     for times in events:
@@ -88,16 +92,27 @@ def occupancy(log: Log, width: float) -> Occupancy:
 
 
 def _rows(events: list[Floats], start: float, end: float, width: float, grain: float) -> Occupancy:
-    edges = np.arange(start // width + 1, end / width) * width
-    inside = [each[slice(*np.searchsorted(each, [start, end]))] for each in events]
-    times = np.unique(np.concatenate([[start], edges, *inside]))
-    came, left, begun, ended = (np.searchsorted(each, times + grain, "right") for each in events)
-    lengths = np.diff(times, append=end)
-    started = begun > np.searchsorted(events[2], times - grain)
-    keys, rows = np.unique(
-        ((times + grain) // width).astype(np.int64) * _LEVELS + begun - ended, return_inverse=True
-    )
+    """From the sorted times at which jobs join the queue, leave it, start and end."""
+    first = int((start + grain) // width)
+    edges = np.arange(first + 1, (end + grain) / width) * width - grain
+    places = np.array([np.searchsorted(each, [start, end]) for each in events])
+    parts = [np.array([start]), edges, *(each[a:b] for each, (a, b) in zip(events, places, strict=True))]
+    times = np.concatenate(parts)
+    order = np.argsort(times, kind="stable")
+    kinds = np.arange(len(parts), dtype=np.int8).repeat([len(each) for each in parts])[order]
+    came, left, begun, ended = places[:, 0]
+    queue = came - left + np.cumsum(_QUEUE_STEPS[kinds])
+    busy = begun - ended + np.cumsum(_BUSY_STEPS[kinds])
+    # Within a slot the number busy moves by ones, so a row for each in its range wastes none.
+    opens = np.flatnonzero(kinds <= _EDGE)
+    least, most = np.minimum.reduceat(busy, opens), np.maximum.reduceat(busy, opens)
+    counts = most - least + 1
+    offsets = np.cumsum(counts) - counts - least
+    rows = busy + offsets.repeat(np.diff(opens, append=len(busy)))
+    lengths = np.diff(times[order], append=end)
     time, queued, starts = (
-        np.bincount(rows, w).astype(float) for w in (lengths, lengths * (came > left), started)
+        np.bincount(rows, each).astype(float)
+        for each in (lengths, lengths * (queue > 0), kinds == _START)
     )
-    return Occupancy(keys // _LEVELS, keys % _LEVELS, time, queued, starts > 0)
+    slots = first + np.arange(len(opens)).repeat(counts)
+    return Occupancy(slots, np.arange(len(time)) - offsets.repeat(counts), time, queued, starts > 0)
