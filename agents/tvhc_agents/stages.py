@@ -56,7 +56,10 @@ def stages(
     for shift in dict.fromkeys(shifts):
         stage = _logged(scenario, log, revealed, shift)
         if stage.servers in found or (shift and stage.servers == revealed.mean(log)):
-            raise InputError(f"servers {shift:+d}: the log's staffing has too few to give up")
+            raise InputError(
+                f"servers {shift:+d}: that gives no new staffing, since an open slot keeps at "
+                "least one server and a closed one stays closed"
+            )
         found[stage.servers] = stage
     return list(found.values())
 

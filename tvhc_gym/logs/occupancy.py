@@ -96,7 +96,11 @@ def _rows(events: list[Floats], start: float, end: float, width: float, grain: f
     first = int((start + grain) // width)
     edges = np.arange(first + 1, (end + grain) / width) * width - grain
     places = np.array([np.searchsorted(each, [start, end]) for each in events])
-    parts = [np.array([start]), edges, *(each[a:b] for each, (a, b) in zip(events, places, strict=True))]
+    parts = [
+        np.array([start]),
+        edges,
+        *(each[a:b] for each, (a, b) in zip(events, places, strict=True)),
+    ]
     times = np.concatenate(parts)
     order = np.argsort(times, kind="stable")
     kinds = np.arange(len(parts), dtype=np.int8).repeat([len(each) for each in parts])[order]
