@@ -1,4 +1,4 @@
-"""Agents by name, run folder, saved model or `module:attribute`."""
+"""Agents by name, rule file, run folder, saved model or `module:attribute`."""
 
 import importlib
 import inspect
@@ -16,7 +16,7 @@ from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import run_folder
 from tvhc_agents.optimum.solver import solve
 from tvhc_agents.recorded import is_recorded
-from tvhc_agents.rules import index_agent, indices, tuned, uniform
+from tvhc_agents.rules import index_agent, indices, rule_file, tuned, uniform
 from tvhc_agents.rules.joint.agent import joint
 from tvhc_agents.rules.reserve import reserve
 from tvhc_gym import checks
@@ -82,7 +82,7 @@ def make(name: PathLike, scenario: ScenarioLike, **options: Any) -> Any:
     """An agent with Stable-Baselines3's `predict`, for one scenario at one load.
 
     Args:
-        name: one that `tvhc list` shows, a run folder, a Stable-Baselines3 zip or
+        name: one that `tvhc list` shows, a run folder, a Stable-Baselines3 zip, a rule.csv or
             `module:attribute`.
         scenario: a built-in name, a TOML path or a `Scenario`.
         options: `discount_rate` for whittle-discounted, `order` for priority, `slopes` for
@@ -164,13 +164,15 @@ def _maker(name: PathLike, options: dict[str, Any]) -> Callable[[Scenario], Any]
         return lambda scenario: run_folder.load_agent(Path(text), scenario, text)
     if os.path.isfile(text):  # noqa: PTH113
         outputs.spare("the agent", text)
+        if Path(text).suffix.lower() in rule_file.SUFFIXES:
+            return lambda scenario: rule_file.load(Path(text), scenario)
         return lambda _: sb3_zip.load(Path(text))
     if ":" in text and not Path(text).drive:
         found = _imported(text)
         outputs.spare_modules()
         return lambda scenario: _built(found, scenario)
-    if len(Path(text).parts) > 1 or text.endswith(".zip"):
-        raise InputError(f"{text}: there is no such run folder or model")
+    if len(Path(text).parts) > 1 or text.endswith((".zip", *rule_file.SUFFIXES)):
+        raise InputError(f"{text}: there is no such run folder, model or rule file")
     return NAMED[checks.one_of("agent", base, NAMED)]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.results import staff
 from tvhc_agents.stages import Stage
@@ -52,6 +53,7 @@ def check_clocks(stage: Stage, agents: Mapping[str, Agent]) -> None:
             stage.served_by is not stage.plan
             and stage.plan.period
             and agent.observation == "system"
+            and not isinstance(agent, IndexPolicy)  # It reads only the free servers.
         ):
             raise InputError(
                 f"{label} reads the place in the period, which the log's staffing does not keep; "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvhc_agents import recorded, registry, replay_doubts, stages, waiting, what_ifs
+from tvhc_agents import blocks, recorded, registry, replay_doubts, stages, waiting, what_ifs
 from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.learning import fairness
@@ -44,6 +44,7 @@ def replay(
 ) -> Results:
     """Each agent's total cost on a log's arrivals and sizes, until every job has left.
 
+    Gaps between agents get paired 95% intervals from whole days, if the log is long enough.
     The result's `departures` has each agent's departure times in the log's order, and for a pool
     `starts` has its start times. With several `servers`, their keys are like `"fcfs@9"`.
 
@@ -97,11 +98,18 @@ def run(
     staged = stages.stages(scenario, log, servers, staffed_as)
     rows, whittles = list[Row](), dict[float, float]()
     notes = [*log.caveats, *what_ifs.notes(scenario, "+0" if staffed_as else servers)]
+    has_fcfs = isinstance(named := chosen.get("fcfs"), str) and named == "fcfs"
     doubts = [placeholders.WARNING] * placeholders.has_placeholder_costs(scenario)
     for number, stage in enumerate(staged):
         jobs = stage.placed(completed(log, stage.served_by, seed))
         system, found = System.of(stage.served_by, jobs), {}
-        for row, fates in _replayed(stage, system, log, chosen, review, seed):
+        cut = blocks.cut(
+            log, scenario.period, waiting.fcfs_waits(stage.served_by, jobs, seed, system)
+        )
+        by_block = {}
+        for row, fates in replayed(stage, system, log, chosen, review, seed):
+            if len(cut.cuts):
+                by_block[row.agent] = cut.costs(scenario, log, *fates).sum(axis=1)
             if row.agent == "whittle":
                 whittles[stage.servers] = row.total_cost or 0.0
             if row.agent in chosen:
@@ -112,6 +120,7 @@ def run(
                 progress.report("Replaying", (number + len(found) / len(chosen)) / len(staged))
             del fates
         rows += [found[label] for label in chosen]
+        notes.append(_add_gaps(found, by_block, cut, has_fcfs))
         said, doubted = replay_doubts.of_stage(stage, system, jobs, seed)
         notes, doubts = notes + said, doubts + doubted
     if record:
@@ -140,12 +149,30 @@ def run(
         results=rows,
         settings=settings,
         scenarios=[to_table(stage.plan) for stage in staged],
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
         warnings=[*log.notes, *doubts],
     )
 
 
-def _replayed(
+def _add_gaps(
+    rows: Mapping[str, Row], by_block: Mapping[str, Floats], cut: blocks.Blocks, has_fcfs: bool
+) -> str:
+    """Give each row its intervals, and its gap from FCFS if that was run. Returns a note."""
+    for label, row in rows.items():
+        gaps = {
+            name: blocks.gap(by_block[label], by_block[name], cut.worth)
+            for name in ("whittle", "fcfs")
+            if name in by_block
+        }
+        row.vs_whittle_ci95 = gap.ci95 if (gap := gaps.get("whittle")) else None
+        if has_fcfs and (fcfs := rows["fcfs"].total_cost):
+            ci95 = gap.ci95 if (gap := gaps.get("fcfs")) else None
+            row.set_gap("fcfs", ((row.total_cost or 0.0) / fcfs - 1, ci95))
+    widths = [width for row in rows.values() for width in (row.vs_whittle_ci95, row.vs_fcfs_ci95)]
+    return blocks.note(cut, any(width is not None for width in widths))
+
+
+def replayed(
     stage: Stage, system: System, log: Log, chosen: Mapping[str, Any], review: float, seed: int
 ) -> Iterator[tuple[Row, Fates]]:
     """Whittle goes first, chosen or not, since every row is set beside it."""

@@ -1,4 +1,4 @@
-"""The results of `compare` and `replay`, in memory and as files. docs/agents.md has the format."""
+"""The results of `compare`, `replay` and `advise`. docs/agents.md has the format."""
 
 import math
 from pathlib import Path
@@ -18,6 +18,8 @@ FILE = "results.json"
 FILES = (FILE, "results.csv", "classes.csv")
 _NO_COLUMN = ("classes", "simulated")
 """Keys of a row that are no column of its table."""
+
+_OF_ADVICE = ("recommended", "advice")
 
 
 class ClassRow(BaseModel):
@@ -49,8 +51,12 @@ class Row(BaseModel):
     cost: float | None = None
     ci95: float | None = None
     total_cost: float | None = None
-    vs_whittle: float | None
+    vs_whittle: float | None = None
     vs_whittle_ci95: float | None = None
+    vs_fcfs: float | None = None
+    vs_fcfs_ci95: float | None = None
+    vs_present: float | None = None
+    vs_present_ci95: float | None = None
     vs_optimal: float | None = None
     vs_optimal_ci95: float | None = None
     mean_wait: float | None = None
@@ -65,6 +71,11 @@ class Row(BaseModel):
     simulated: bool = True
     classes: list[ClassRow]
 
+    def set_gap(self, reference: str, gap: tuple[float, float | None] | None) -> None:
+        """Fill in `vs_REFERENCE` and its interval."""
+        for key, value in zip(("", "_ci95"), gap or (None, None), strict=True):
+            setattr(self, f"vs_{reference}{key}", value)
+
 
 class Results(BaseModel):
     """Rows, with the settings, scenarios and versions that repeat them.
@@ -74,13 +85,15 @@ class Results(BaseModel):
 
     Args:
         format: of the stored file.
-        command: `"compare"` or `"replay"`.
+        command: `"compare"`, `"replay"` or `"advise"`.
         results: a row for each agent and load.
         settings: the arguments of the call.
         scenarios: each one that was run, as the data of its file.
         versions: of Python and of the libraries that the numbers depend on.
         notes: what a reader of the rows should know.
         warnings: what was warned of: rows left out of a log, overload and placeholder costs.
+        recommended: after `tvhc advise`, the agent of one row.
+        advice: and what else it found; docs/advice.md has the keys.
         departures: after a replay, when each job left under each agent. It is not stored.
         starts: for a pool, the same for when each job started; NaN if it gave up.
     """
@@ -88,19 +101,22 @@ class Results(BaseModel):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     format: int = FORMAT
-    command: Literal["compare", "replay"]
+    command: Literal["compare", "replay", "advise"]
     results: list[Row]
     settings: dict[str, Any]
     scenarios: list[dict[str, Any]]
     versions: dict[str, str] = Field(default_factory=stored.versions)
     notes: list[str] = []
     warnings: list[str] = []
+    recommended: str | None = None
+    advice: dict[str, Any] | None = None
     departures: dict[str, Floats] = Field(default_factory=dict, exclude=True)
     starts: dict[str, Floats] = Field(default_factory=dict, exclude=True)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # Release 1.0.0 pickled fewer fields.
         added: dict[str, Any] = {"notes": [], "warnings": [], "starts": {}}
+        added |= dict.fromkeys(_OF_ADVICE)
         super().__setstate__(state | {"__dict__": added | state["__dict__"]})
         self.results = [
             Row.model_validate(row.model_dump(exclude_unset=True)) for row in self.results
@@ -168,7 +184,7 @@ def load_results(path: files.PathLike) -> Results:
 
 def plain(results: Results) -> dict[str, Any]:
     """The results as the data of results.json."""
-    rest = results.model_dump(exclude={"results"})
+    rest = results.model_dump(exclude={"results", *(() if results.recommended else _OF_ADVICE)})
     return {"format": results.format, "results": _rows(results)} | rest
 
 
@@ -191,6 +207,8 @@ def summary(results: Results) -> list[dict[str, str]]:
         cells["vs Whittle"] = (
             "" if row.agent == "whittle" else percent(row.vs_whittle, row.vs_whittle_ci95)
         )
+        if any(each.vs_fcfs_ci95 for each in results.results):
+            cells["vs FCFS"] = percent(row.vs_fcfs, row.vs_fcfs_ci95) * (row.agent != "fcfs")
         if row.vs_optimal is not None:
             cells["vs optimal"] = (
                 "" if row.agent == "optimal" else percent(row.vs_optimal, row.vs_optimal_ci95)

@@ -48,7 +48,7 @@ def stages(
         plans = [scenario]
         if servers is not None:
             choices = what_ifs.numbers(scenario, servers)
-            plans = [_with(scenario, each) for each in dict.fromkeys(choices)]
+            plans = [with_servers(scenario, each) for each in dict.fromkeys(choices)]
         return [Stage(plan, plan, log.origin, plan.mean_servers) for plan in plans]
     revealed = staffing.revealed(staffed_as, scenario.period)
     shifts = [0] if servers is None else what_ifs.shifts(servers)
@@ -72,13 +72,13 @@ def checked_staffing(given: object) -> bool:
 def _logged(scenario: Scenario, log: Log, revealed: Staffing, shift: int) -> Stage:
     shifted = np.where(revealed.servers > 0, np.maximum(revealed.servers + shift, 1), 0)
     real = revealed._replace(servers=shifted)
-    plan = _with(scenario, _typical(scenario, log, real))
+    plan = with_servers(scenario, _typical(scenario, log, real))
     # The last servers stay on for any backlog that the log did not have.
     last = real.servers[real.servers > 0][-1:].tolist() or [1]
     slots = (*real.servers.tolist(), *last * min(len(real.servers), staffing.MOST_SLOTS))
     steady = tuple(replace(c, arrival_profile=None) for c in scenario.classes)
     period = len(slots) * real.width
-    served_by = _with(scenario, slots, steady, period=period, arrival_profile=None)
+    served_by = with_servers(scenario, slots, steady, period=period, arrival_profile=None)
     return Stage(plan, served_by, -real.start, real.mean(log), shift == 0)
 
 
@@ -95,7 +95,7 @@ def _typical(scenario: Scenario, log: Log, real: Staffing) -> cycles.Servers:
     return tuple(means.tolist()) if np.ptp(means) else overall
 
 
-def _with(
+def with_servers(
     scenario: Scenario, servers: cycles.Servers, classes: Any = None, **more: Any
 ) -> Scenario:
     """A log brings its own arrivals, so it can be replayed on too few servers for the long run."""

@@ -24,7 +24,9 @@ Scheduler = Annotated[
 ]
 Agents = Annotated[
     str,
-    Option(metavar="A,B,…", help="Names, run folders, Stable-Baselines3 zips or module:attribute."),
+    Option(
+        metavar="A,B,…", help="Names, rule.csv files, run folders, model zips or module:attribute."
+    ),
 ]
 Servers = Annotated[
     str | None,
