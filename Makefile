@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint
+.PHONY: demo test test-browser lint
 
 demo: $(INSTALLED)
 	$(BIN)/tvhc train sla-tiers --out runs/demo --overwrite
@@ -10,6 +10,10 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-browser: $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[browser]"
+	$(BIN)/pytest -q tests/browser/check_report.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -19,7 +19,18 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from tvhc_cli import console
-from tvhc_cli.commands import compare, explain, fit, listing, replay, reproduce, solve, sweep, train
+from tvhc_cli.commands import (
+    advise,
+    compare,
+    explain,
+    fit,
+    listing,
+    replay,
+    reproduce,
+    solve,
+    sweep,
+    train,
+)
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing.listing,
@@ -28,6 +39,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "train": train.train,
     "solve": solve.solve,
     "fit": fit.fit,
+    "advise": advise.advise,
     "replay": replay.replay,
     "reproduce": reproduce.reproduce,
     "sweep": sweep.sweep,

@@ -58,7 +58,7 @@ def fit(
     fits.draw(jobs, found, check, picture)
     _show_fit(jobs, found)
     _show_doubts(findings, check)
-    console.note(f"Wrote {out} and {picture}. Now put your own costs in the first.")
+    console.note(f"Wrote {out} and {picture}. Put your own costs in the first, then run advise.")
 
 
 def _period(text: str | None) -> float | str | None:

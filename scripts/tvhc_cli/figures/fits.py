@@ -51,7 +51,7 @@ def _draw_waits(axes: Axes, log: Log, check: FitCheck | None) -> None:
     axes.fill_between(middles, *band, color=colour, alpha=0.15, lw=0, label="its range by chance")
     axes.set(xlabel=TIME, ylim=(0, 1.2 * axes.get_ylim()[1]))
     if check.cycle:
-        _mark_cycle(axes, log, check.cycle)
+        mark_cycle(axes, log, check.cycle)
     axes.legend(loc="upper center", ncols=3, fontsize=8, handlelength=2, columnspacing=1)
 
 
@@ -66,14 +66,15 @@ def _draw_cycle(axes: Axes, log: Log, fit: Fit, period: float) -> None:
     axes.stairs(work, edges, fill=True, color=colour, alpha=0.45, label="work that arrives")
     axes.stairs(cycles.at(servers, middles), edges, color="black", baseline=None, label="servers")
     axes.set(title="The fitted cycle", ylabel="servers", ylim=(0, 1.2 * axes.get_ylim()[1]))
-    _mark_cycle(axes, log, period)
+    mark_cycle(axes, log, period)
     axes.legend(loc="upper center", ncols=2, fontsize=8)
 
 
-def _mark_cycle(axes: Axes, log: Log, length: float) -> None:
+def mark_cycle(axes: Axes, log: Log, length: float, hours_apart: int = 3) -> None:
+    """Label an axis that runs through a day, a week or another period."""
     axes.set(xlabel="place in the period", xlim=(0, length))
     if length == log.day:
-        hours = np.arange(0, 25, 3)
+        hours = np.arange(0, 25, hours_apart)
         axes.set_xticks(hours * length / 24, [f"{hour}:00" for hour in hours])
         axes.set_xlabel("time of day")
     elif log.day and length == len(_DAYS) * log.day:

@@ -1,0 +1,1 @@
+"""What `tvhc advise` works out: which rule to run, what it saves, and how sure that is."""

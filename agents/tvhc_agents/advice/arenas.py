@@ -1,0 +1,146 @@
+"""Fixed sets of jobs on which rules are scored in pairs: drawn ones, or those of a log."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvhc_agents import blocks, replaying, stages, what_ifs
+from tvhc_agents.evaluation import replications, scoring, statistics
+from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.replications import REPLICATIONS, Run
+from tvhc_agents.evaluation.statistics import Estimate
+from tvhc_agents.results import Row
+from tvhc_agents.waiting import fcfs_waits
+from tvhc_gym import scales
+from tvhc_gym.logs import distributions
+from tvhc_gym.logs.completion import completed
+from tvhc_gym.logs.log import Log
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.sim import System
+from tvhc_gym.support import seeds
+from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.seeds import Purpose
+
+Policies = Mapping[str, IndexPolicy]
+
+_JOBS = (1_600_000, 6_400_000)
+_REDRAWS = 16
+
+
+class Outcome(NamedTuple):
+    """What one rule came to."""
+
+    row: Row
+    costs: Floats  # by block and class; infinite if the rule is unstable
+
+
+class Arena(ABC):
+    """Jobs in blocks, which are `worth` so many independent ones. Rules are made for `plan`."""
+
+    plan: Scenario
+    worth: float
+
+    @abstractmethod
+    def score(self, policies: Policies) -> dict[str, Outcome]:
+        """Run each rule."""
+
+    @abstractmethod
+    def shifted(self, servers: int) -> "Arena":
+        """The same jobs with so many more servers in every open slot, or an `InputError`."""
+
+    def gap(
+        self, mine: Outcome, theirs: Outcome, *, prices: Floats | float = 1.0
+    ) -> Estimate | None:
+        """One cost over another, less 1, with each class's costs multiplied by its price."""
+        return blocks.gap((mine.costs * prices).sum(1), (theirs.costs * prices).sum(1), self.worth)
+
+
+class Drawn(Arena):
+    """Replications of a scenario. Their costs are per unit of time."""
+
+    def __init__(self, scenario: Scenario, seed: int, purpose: Purpose) -> None:
+        trusted = 1.2 * statistics.LEAST_LENGTH * scales.relaxation(scenario)
+        length = np.clip(trusted, *np.divide(_JOBS, scenario.arrival_rate))
+        self.plan, self.worth = scenario, REPLICATIONS
+        self._run = Run.of(scenario, seed, purpose, float(length) / REPLICATIONS)
+        self._run.check_length(REPLICATIONS)
+
+    def score(self, policies: Policies) -> dict[str, Outcome]:
+        cells = [(policy, self._run) for policy in policies.values()]
+        totals = list(replications.simulate(cells, range(REPLICATIONS), ""))
+        rows = scoring.rows(self._run, policies, dict(zip(policies, totals, strict=True)), None)
+        return {
+            row.agent: Outcome(
+                row, np.where(each.unstable.any(), np.inf, each.cost / each.duration.sum())
+            )
+            for row, each in zip(rows, totals, strict=True)
+        }
+
+    def shifted(self, servers: int) -> "Drawn":
+        other = copy.copy(self)
+        (other.plan,) = what_ifs.staffed(self.plan, f"{servers:+d}")
+        other._run = replace(self._run, scenario=other.plan)  # noqa: SLF001
+        return other
+
+
+class Replayed(Arena):
+    """The jobs of `log` from an empty system, on the staffing of `staffed_as` if there is one."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        log: Log,
+        staffed_as: Log | None,
+        seed: int,
+        shift: str | None = None,
+        cut: blocks.Blocks | None = None,
+    ) -> None:
+        self.log, self._seed, self._given = log, seed, (scenario, log, staffed_as, seed)
+        (self.stage,) = stages.stages(scenario, log, shift, staffed_as)
+        served_by = self.stage.served_by
+        self.jobs = self.stage.placed(completed(log, served_by, seed))
+        self.system = System.of(served_by, self.jobs)
+        self.blocks = cut or blocks.cut(
+            log, scenario.period, fcfs_waits(served_by, self.jobs, seed, self.system)
+        )
+        self.plan, self.worth = self.stage.plan, self.blocks.worth
+
+    def score(self, policies: Policies) -> dict[str, Outcome]:
+        return {
+            row.agent: Outcome(row, self.blocks.costs(self.plan, self.log, *fates))
+            for row, fates in self._replayed(policies)
+        }
+
+    def shifted(self, servers: int) -> "Replayed":
+        return Replayed(*self._given, f"{servers:+d}", self.blocks)
+
+    def waits(self, policy: IndexPolicy) -> Floats:
+        """Each job's wait under a rule; NaN if it gave up."""
+        ((_, (departures, starts)),) = self._replayed({"rule": policy})
+        began = departures - self.jobs.sizes if starts is None else starts
+        return np.maximum(began - self.log.arrivals, 0)
+
+    def gap_with_other_sizes(self, mine: IndexPolicy, theirs: IndexPolicy) -> Estimate | None:
+        """On these arrivals, bursts and all, but with sizes drawn afresh many times."""
+        served_by, costs, numbers = self.stage.served_by, [], self.log.classes_in(self.plan)
+        rng = np.random.default_rng(seeds.derive(self._seed, Purpose.VERDICT))
+        for _ in range(_REDRAWS):
+            jobs = replace(self.jobs, sizes=np.zeros(len(numbers)))
+            for number, c in enumerate(served_by.classes):
+                rows = np.flatnonzero(numbers == number)
+                jobs.sizes[rows] = distributions.draw(c.size, len(rows), rng) / c.service_rate
+            system = System.of(served_by, jobs)
+            runs = (replications.drive(policy, system, math.inf) for policy in (mine, theirs))
+            costs.append([each.totals().cost.sum() for each in runs])
+        return blocks.gap(np.array(costs)[:, 0], np.array(costs)[:, 1], _REDRAWS)
+
+    def _replayed(self, policies: Policies) -> Iterator[tuple[Row, replaying.Fates]]:
+        found = replaying.replayed(
+            self.stage, self.system, self.log, policies, math.inf, self._seed
+        )
+        return (each for each in found if each[0].agent in policies)

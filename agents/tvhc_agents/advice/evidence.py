@@ -1,0 +1,86 @@
+"""Keep the jobs that make and choose a rule apart from those that measure it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tvhc_agents import stages
+from tvhc_agents.advice.arenas import Arena, Drawn, Replayed
+from tvhc_agents.evaluation.trials import Trials
+from tvhc_agents.fit_check import check_fit
+from tvhc_gym import fitted_file
+from tvhc_gym.checks import InputError
+from tvhc_gym.logs import fitting
+from tvhc_gym.logs.log import Log
+from tvhc_gym.scenario import Scenario
+from tvhc_gym.support.seeds import Purpose
+
+_TUNING_JOBS = 150_000
+_DRAWN_PER_JOB = 15
+_FEW_DAYS = 4
+
+
+class Evidence(NamedTuple):
+    """Three sets of jobs. Nothing in the first two depends on the third."""
+
+    tuning: Trials
+    choosing: Arena
+    measuring: Arena
+    after: float | None = None  # the fraction of a log's span at which its later part starts
+
+
+def drawn(scenario: Scenario, seed: int) -> Evidence:
+    """Three unrelated streams of the scenario's jobs."""
+    tuning = Trials(scenario, seed, Purpose.TUNING, _TUNING_JOBS)
+    choosing = Drawn(scenario, seed, Purpose.CHECKPOINTS)
+    return Evidence(tuning, choosing, Drawn(scenario, seed, Purpose.SCORING))
+
+
+def logged(scenario: Scenario, log: Log, seed: int) -> Evidence:
+    """The earlier part of a log, with rates and staffing of its own, and the later part."""
+    log.classes_in(scenario)
+    try:
+        after = _middle(log, log.day or scenario.period)
+        earlier, later = log.part(0, after), log.part(after, 1)
+        refitted = _refitted(scenario, earlier)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nAdvice needs a log whose earlier half can be fitted on its own. Give a "
+            "longer one, or leave it out for advice on the scenario alone."
+        ) from None
+    has_waits = log.waits is not None
+    choosing = Replayed(refitted, earlier, earlier if has_waits else None, seed)
+    measuring = Replayed(scenario, later, log if has_waits else None, seed)
+    return Evidence(_tuning(choosing, seed), choosing, measuring, after)
+
+
+def _tuning(earlier: Replayed, seed: int) -> Trials:
+    """Drawn jobs if the model is like the log, since a rule tuned on a replay learns its luck."""
+    check = check_fit(earlier.plan, earlier.log, seed)
+    if check and check.agrees:
+        jobs = min(_DRAWN_PER_JOB * len(earlier.log), _TUNING_JOBS)
+        return Trials(earlier.plan, seed, Purpose.TUNING, jobs)
+    recent = earlier.jobs.part(max(1 - _TUNING_JOBS / len(earlier.log), 0), 1)
+    return Trials(earlier.stage.served_by, seed, Purpose.TUNING, len(recent), recent)
+
+
+def _middle(log: Log, day: float | None) -> float:
+    """Where half of the jobs have arrived, or the nearest midnight, as a fraction of the span."""
+    start, middle = float(log.arrivals.min()), float(np.median(log.arrivals))
+    if day and log.span > _FEW_DAYS * day:
+        midnight = round((middle + log.origin) / day) * day - log.origin
+        middle = midnight if 0 < midnight - start < log.span else middle
+    return (middle - start) / log.span if middle > start else 0.5
+
+
+def _refitted(scenario: Scenario, earlier: Log) -> Scenario:
+    """The scenario's rates may come from the whole log, so only its costs and its frame stay."""
+    fit = fitting.fit(earlier, period=scenario.period or "none")
+    found = fitted_file.with_costs_of(scenario, earlier, fit)
+    if earlier.waits is not None:
+        return found
+    pairs = zip(found.classes, scenario.classes, strict=True)
+    classes = [new if old.patience else replace(new, patience=None) for new, old in pairs]
+    found = stages.with_servers(found, scenario.servers, classes, period=scenario.period)
+    return replace(found, preemptive=scenario.preemptive)

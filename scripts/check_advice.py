@@ -1,0 +1,79 @@
+"""Measure what docs/advice.md reports: `intervals`, `advice`, `alike` or `tables`."""
+
+import sys
+import warnings
+from collections import Counter
+from dataclasses import replace
+
+from make_example_log import EXAMPLES, recorded
+from tvhc_agents import make
+from tvhc_agents.advice import advising, evidence
+from tvhc_agents.advice.arenas import Drawn, Replayed
+from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_gym import Constant, Scenario, load_scenario
+from tvhc_gym.scenario_file import BUILT_IN
+from tvhc_gym.support.seeds import Purpose
+
+DESK = load_scenario(EXAMPLES / "calls.toml")
+
+
+def long_run_gap(scenario: Scenario, mine: IndexPolicy, theirs: IndexPolicy) -> tuple[float, float]:
+    """One rule's cost over another's, less 1, and the noise in that."""
+    arena = Drawn(scenario, 1, Purpose.SCORING)
+    value, ci95 = arena.gap(*arena.score({"mine": mine, "theirs": theirs}).values()) or (0, 0)
+    return value, ci95 or 0.0
+
+
+def intervals() -> None:
+    """How often the interval of a fixed rule holds its true saving."""
+    pools = (DESK, *map(load_scenario, ("emergency", "call-centre")))
+    for pool, lengths, logs in zip(pools, ((5, 14), (14,), (7,)), (400, 400, 200), strict=True):
+        rules = {name: make(name, pool) for name in ("whittle", "fcfs")}
+        truth, noise = long_run_gap(pool, *rules.values())
+        for days in lengths:
+            held = []
+            for seed in range(logs):
+                log = recorded(pool, days, seed)
+                arena = Replayed(pool, log, log, seed)
+                gap = arena.gap(*arena.score(rules).values())
+                held += [abs(gap.value - truth) <= gap.ci95] if gap and gap.ci95 else []
+            print(f"{pool.name}, {days} days, {truth:.2%} ± {noise:.2%}: held in", end=" ")
+            print(f"{sum(held)} of {len(held)}; {logs - len(held)} were too short")
+
+
+def advice(pool: Scenario = DESK, logs: int = 50) -> None:
+    """The same for the rule that is chosen on each log, and what the advice was."""
+    held, verdicts, truths = [], Counter[str](), dict[object, float]()
+    for seed in range(logs):
+        decision = advising.decide(evidence.logged(pool, recorded(pool, 28, seed), seed), "fcfs")
+        verdicts[f"{decision.verdict} {decision.chosen.kind.name}"] += 1
+        chosen, today = decision.chosen, decision.present
+        gap = decision.evidence.measuring.gap(*(decision.outcomes[r.name] for r in (chosen, today)))
+        if chosen is not today and gap and gap.ci95:
+            if (key := (chosen.name, chosen.policy.curves)) not in truths:
+                truths[key] = long_run_gap(pool, chosen.policy, today.policy)[0]
+            held.append(abs(gap.value - truths[key]) <= gap.ci95)
+    print(f"held in {sum(held)} of {len(held)};", dict(verdicts))
+
+
+def alike() -> None:
+    """With constant costs every rule costs the same, which is the easiest case to be fooled by."""
+    first = replace(DESK.classes[0], cost=Constant(1))
+    classes = [
+        replace(first, name=c.name, arrival_rate=c.arrival_rate * 0.85) for c in DESK.classes
+    ]
+    advice(replace(DESK, classes=tuple(classes)), 30)
+
+
+def tables() -> None:
+    """Each built-in scenario's rule.csv against its rule, on jobs that advice never saw."""
+    for name in BUILT_IN:
+        found = advising.advise(scenario := load_scenario(name), None)
+        rule = found.decision.advised
+        gap, noise = long_run_gap(scenario, found.table.policy(""), rule.policy)
+        print(f"{name}: {rule.name}, {len(found.table.rows())} rows, {gap:+.2%} ± {noise:.2%}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    globals()[sys.argv[1]]()

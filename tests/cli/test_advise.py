@@ -1,0 +1,89 @@
+"""`tvhc advise`, as its user meets it."""
+
+import html
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from examples import DATA, write_log
+from recorded_pools import DAY, arriving, desk
+from tvhc_agents import load_results, make
+from tvhc_agents.advice import arenas, evidence
+from tvhc_gym import Constant, JobClass, Scenario, placeholders, save_scenario
+
+MARKUP = "<script>alert(1)</script>"
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    monkeypatch.setattr(arenas, "_JOBS", (100_000, 100_000))
+    monkeypatch.setattr(evidence, "_TUNING_JOBS", 10_000)
+
+
+def test_one_preemptive_server_gets_the_cmu_order_and_its_saving_by_theory(tvhc):
+    classes = [JobClass("dull", 0.3, 1, Constant(1)), JobClass(MARKUP, 0.3, 1, Constant(9))]
+    save_scenario(Scenario(classes), "s.toml")
+    printed = json.loads(tvhc("advise", "s.toml", "--out", "o", "--json").stdout)
+    results = load_results("o")
+    row = results[results.recommended]
+    assert printed["recommended"] == row.agent == f"priority={MARKUP}/dull"
+    first, both = 0.3 / 0.7, 0.6 / 0.4  # jobs in an M/M/1 queue
+    exact = (9 * first + both - first) / (10 * both / 2) - 1
+    assert row.vs_fcfs == pytest.approx(exact, abs=1.5 * row.vs_fcfs_ci95)
+    assert {each["servers"] for each in printed["advice"]["staffing"]} == {1, 2, 3}
+    page = Path("o/report.html").read_text("utf-8")
+    assert "<script" not in page
+    assert MARKUP in html.unescape(page)
+    assert not re.search(r'(src|href)="(?!data:|#)|url\(|@import', page)
+
+    said = tvhc("advise", "s.toml", "--present", "o/rule.csv", "--seed", 3, "--out", "again").stdout
+    assert said.startswith("Change nothing")
+    assert Path("again/rule.csv").read_text() == Path("o/rule.csv").read_text()
+    command = re.search("<pre>(.*)</pre>", Path("again/report.html").read_text("utf-8"))[1]
+    assert shlex.split(command)[2:] == [
+        "s.toml",
+        "--present",
+        "o/rule.csv",
+        "--seed",
+        "3",
+        "--out",
+        "again",
+    ]
+    refused = tvhc("advise", "s.toml", "--present", "o/rule.csv", "--out", "o", code=2)
+    assert "would overwrite" in refused.stderr
+
+
+def test_placeholders_and_a_short_log_are_said_in_the_report(tvhc):
+    only = JobClass("a", 0.1, 0.2, Constant(1))
+    scenario = Scenario([only], placeholder_costs=placeholders.mark(only))
+    write_log(Path("log.csv"), arriving(scenario, DAY, 0))
+    save_scenario(scenario, "s.toml")
+    assert "placeholders" in tvhc("advise", "s.toml", "log.csv", "--out", "o").stderr
+    page = Path("o/report.html").read_text("utf-8")
+    for words in ("Change nothing", "The costs are placeholders", "too short for an interval"):
+        assert words in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--unit", "min"], "--unit is for reading a log"),
+        (["--present", "random"], "must rank jobs by class and age"),
+        (["--present", "mine.csv"], "no such run folder, model or rule file"),
+        (["one.csv"], "Give a longer one"),
+    ],
+)
+def test_what_cannot_be_advised_on_is_refused(tvhc, arguments, message):
+    save_scenario(desk(), "s.toml")
+    Path("one.csv").write_text("arrival_time,class,size\n0,a,1\n")
+    assert message in tvhc("advise", "s.toml", *arguments, "--out", "o", code=2).stderr
+    assert not list(Path().glob("o/*"))
+
+
+def test_stored_advice_opens():
+    results = load_results(DATA / "format-1/advice")
+    assert results[results.recommended].vs_fcfs < -0.8
+    assert make(DATA / "format-1/advice/rule.csv", "hotline").reserves.tolist() == [0, 0, 2]
