@@ -7,10 +7,12 @@ from importlib.metadata import version
 
 import gymnasium
 
+from tvhc_gym import tasks
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinear, Polynomial
 from tvhc_gym.envs.single import TVHCEnv
 from tvhc_gym.envs.vector import TVHCVectorEnv
+from tvhc_gym.envs.wrappers import MaskInObservation
 from tvhc_gym.logs.log import Log
 from tvhc_gym.logs.reader import read_log
 from tvhc_gym.scenario import JobClass, Scenario
@@ -27,6 +29,7 @@ __all__ = [
     "InputError",
     "JobClass",
     "Log",
+    "MaskInObservation",
     "PiecewiseLinear",
     "Polynomial",
     "Scenario",
@@ -38,10 +41,13 @@ __all__ = [
     "save_scenario",
 ]
 
-gymnasium.register(
-    "TVHC-v0",
-    entry_point="tvhc_gym:TVHCEnv",
-    vector_entry_point="tvhc_gym:TVHCVectorEnv",
-    # The tests run the full checker; this passive one would cost more than the dynamics.
-    disable_env_checker=True,
-)
+_TASKS = {tasks.id_of(name): arguments for name, arguments in tasks.TASKS.items()}
+for _id, _arguments in {"TVHC-v0": {}, **_TASKS}.items():
+    gymnasium.register(
+        _id,
+        entry_point="tvhc_gym:TVHCEnv",
+        vector_entry_point="tvhc_gym:TVHCVectorEnv",
+        kwargs=dict(_arguments),
+        # The tests run the full checker; this passive one would cost more than the dynamics.
+        disable_env_checker=True,
+    )

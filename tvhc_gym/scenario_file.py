@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from tvhc_gym import checks, costs, limits, sizes
+from tvhc_gym import checks, costs, limits, sizes, tasks
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost
 from tvhc_gym.logs import stored_options
@@ -52,6 +52,7 @@ def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
         return from_table(_without_gaps(source), load)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a name, a TOML path or a Scenario, not {source!r}")
+    source = tasks.named_by(source) or source
     path = BUILT_IN.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113
         checks.one_of("scenario", str(source), BUILT_IN)

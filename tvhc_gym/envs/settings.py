@@ -39,6 +39,7 @@ class Settings:
         render_mode: str | None,
         allow_idling: bool,
     ) -> None:
+        self._given = (horizon, review_interval, reward, observation, skip_forced_steps)
         self.scenario = scenario = load_scenario(scenario, load)
         self.review_interval = scales.checked_review_interval(scenario, review_interval)
         self.observation = checks.one_of("observation", observation, ROWS)
@@ -58,7 +59,8 @@ class Settings:
             self._check_expected_reward()
         jobs = max(EPISODE_JOBS, _JOBS_FOR_A_SERVER * scenario.mean_servers)
         self.horizon = scales.whole_periods(scenario, jobs / scenario.arrival_rate)
-        log = None if log is None else completed(as_log(log, scenario), scenario, seed=0)
+        self._log = None if log is None else as_log(log, scenario)
+        log = self._log and completed(self._log, scenario, seed=0)
         self._system, self._span = System.of(scenario, log, self.expected), log.span if log else 0.0
         self.horizon = min(self.horizon, self._span or self.horizon)
         if horizon is not None:
@@ -92,10 +94,29 @@ class Settings:
             most_steps,
         )
 
+    def changed_by(self, options: Mapping[str, Any] | None) -> "Settings":
+        """With the load or the scenario in the options of `reset`, if they have one."""
+        for key in (options := options or {}):
+            checks.one_of("reset option", key, ["backlog", "load", "scenario"])
+        scenario, load = options.get("scenario"), options.get("load")
+        if scenario is None and load is None:
+            return self
+        scenario = load_scenario(self.scenario if scenario is None else scenario, load)
+        if len(scenario.classes) != len(self.scenario.classes):
+            raise InputError(
+                f"{scenario.name} has {len(scenario.classes)} classes, but this environment's "
+                f"spaces are for {len(self.scenario.classes)}; make another environment"
+            )
+        return Settings(scenario, None, *self._given, self._log, None, self.allow_idling)
+
+    def redraw_key(self, seed: int) -> int:
+        """For a future that no `reset` gives."""
+        if self.from_log:
+            raise InputError("a log's future is fixed; redraw needs drawn jobs")
+        return seeds.derive(checks.seed(seed), seeds.Purpose.REDRAW)
+
     def backlog(self, options: Mapping[str, Any] | None) -> Backlog | None:
         """The backlog in the options of `reset`, if they have one."""
-        for key in options or {}:
-            checks.one_of("reset option", key, ["backlog"])
         if (backlog := (options or {}).get("backlog")) is None:
             return None
         if self.from_log or self.expected:
@@ -130,8 +151,8 @@ class Settled:
 
     def __set__(self, env: Any, value: object) -> None:
         raise AttributeError(
-            f"{self._name} is fixed when the environment is made; make another with "
-            f'gym.make("TVHC-v0", {self._name}=…)'
+            f"{self._name} cannot be assigned; make another environment with "
+            f'gym.make("TVHC-v0", {self._name}=…), or give reset() the option "scenario" or "load"'
         )
 
 

@@ -111,7 +111,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         self.action_space = gymnasium.spaces.Discrete(self._actions)
         self.observation_space = settings.observation_space()
         self._episodes = settings.episodes(1)
-        self._view = View(self.scenario)
+        self._view = View()
         self._seeded = self._running = False
 
     def reset(
@@ -120,9 +120,15 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         """Start the first episode of `seed`, or without one the next episode.
 
         `options` may hold a `"backlog"`: the ages of the jobs that wait at the start, by class.
+        A `"load"`, or a `"scenario"` with as many classes, holds from this episode on.
         """
         seed = None if seed is None else checks.seed(seed)
-        backlog = self.settings.backlog(options)
+        settings = self.settings.changed_by(options)
+        backlog = settings.backlog(options)
+        if settings is not self.settings:
+            episodes = settings.episodes(1)
+            episodes.places = self._episodes.places
+            self.settings, self._episodes = settings, episodes
         super().reset(seed=seed)
         if (seed := fresh_seed(self, self._seeded) if seed is None else seed) is not None:
             self._episodes.seed(0, seeds.derive(seed))
@@ -159,6 +165,16 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
         }
         return observation, -cost, False, over, info
 
+    def redraw(self, seed: int) -> None:
+        """Draw the future afresh from `seed`, and keep the present.
+
+        A copy of an environment knows the real future. Call this on each copy that a planner
+        rolls out. The waiting jobs keep their ages, and get new sizes and patience.
+        """
+        if not self._running:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
+        self._episodes.redraw(0, self.settings.redraw_key(seed))
+
     def action_masks(self) -> Bools:
         """Which actions are open, for sb3-contrib."""
         masks: Bools = self._episodes.masks()[0]
@@ -166,7 +182,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
 
     def render(self) -> Any:
         """The queues as a picture or as text, according to `render_mode`."""
-        return self._view.render(self.render_mode, self._episodes, 0)
+        return self._view.render(self.render_mode, self.scenario, self._episodes, 0)
 
     def close(self) -> None:
         """Close the window, if there is one."""

@@ -51,7 +51,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         one = TVHCEnv(scenario, **arguments)
         self.render_mode = one.render_mode
-        self.settings, self._view = one.settings, View(one.scenario)
+        self.settings, self._view = one.settings, View()
         self._actions, classes = one.settings.actions, len(one.scenario.classes)
         self.num_envs = checks.whole("num_envs", num_envs, 1, limits.QUEUES // classes)
         modes = [mode.value for mode in AutoresetMode]
@@ -64,6 +64,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         if max_episode_steps not in (None, -1):  # Gymnasium has both for no limit.
             checks.whole("max_episode_steps", max_episode_steps, 1, sys.maxsize)
+        self._most_steps = max_episode_steps
         self.episodes = self.settings.episodes(self.num_envs, max_episode_steps)
         self._seeded, self._started = np.zeros(self.num_envs, bool), False
 
@@ -75,14 +76,22 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[Floats32, Info]:
         """Restart every copy, or those that `options["reset_mask"]` marks.
 
-        `seed` is the first copy's, or a list with one for each. `options` may hold a `"backlog"`.
+        `seed` is the first copy's, or a list with one for each. The other `options` are
+        those of `TVHCEnv.reset`.
         """
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be an array of {self.num_envs} booleans")
-        backlog = self.settings.backlog(options)
-        for lane, lane_seed in enumerate(self._lane_seeds(seed)):
+        settings = self.settings.changed_by(options)
+        if settings is not self.settings and not chosen.all():
+            raise InputError("the copies share one scenario, so reset them all to change it")
+        backlog, lane_seeds = settings.backlog(options), self._lane_seeds(seed)
+        if settings is not self.settings:
+            episodes = settings.episodes(self.num_envs, self._most_steps)
+            episodes.places = self.episodes.places
+            self.settings, self.episodes = settings, episodes
+        for lane, lane_seed in enumerate(lane_seeds):
             if chosen[lane] and lane_seed is not None:
                 self.episodes.seed(lane, seeds.derive(lane_seed))
         self._seeded |= chosen
@@ -114,6 +123,13 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         info = _marked(_info(reports), ~terminated) | final
         return reports.observation, rewards, terminated, truncated, info
 
+    def redraw(self, seed: int) -> None:
+        """Draw the future of copy i afresh from `seed` + i, as `TVHCEnv.redraw` does."""
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("a copy has no episode running; call reset()")
+        for lane in range(self.num_envs):
+            self.episodes.redraw(lane, self.settings.redraw_key(checks.seed(seed) + lane))
+
     def action_masks(self) -> Bools:
         """Which actions are open, by copy."""
         return self.episodes.masks()
@@ -121,7 +137,10 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
     def render(self) -> Any:
         """One frame for each copy. The mode "human" shows the first copy alone."""
         lanes = range(1 if self.render_mode == "human" else self.num_envs)
-        frames = tuple(self._view.render(self.render_mode, self.episodes, lane) for lane in lanes)
+        frames = tuple(
+            self._view.render(self.render_mode, self.scenario, self.episodes, lane)
+            for lane in lanes
+        )
         return None if frames[0] is None else frames
 
     def close_extras(self, **kwargs: Any) -> None:

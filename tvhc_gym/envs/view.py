@@ -14,21 +14,20 @@ from tvhc_gym.sim import Episodes
 class View:
     """Renders the lanes of one environment."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self) -> None:
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_window": None}
 
-    def render(self, mode: str | None, episodes: Episodes, lane: int) -> Any:
+    def render(self, mode: str | None, scenario: Scenario, episodes: Episodes, lane: int) -> Any:
         """Text, a picture, or in the mode "human" nothing."""
         if mode is None:
             gymnasium.logger.warn(
                 "render() shows nothing unless you make TVHC-v0 with a render_mode"
             )
             return None
-        snapshot = Snapshot.of(self._scenario, episodes, lane)
+        snapshot = Snapshot.of(scenario, episodes, lane)
         if checks.one_of("render_mode", mode, RENDER_MODES) == "ansi":
             return as_text(snapshot)
         from tvhc_gym.envs import drawing  # Matplotlib is slow to import.

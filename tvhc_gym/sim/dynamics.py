@@ -81,14 +81,33 @@ def idle_until(sim: Sim, lane: int, time: float) -> None:
     clock = clock_of(sim, lane)
     clock.now = time
     if time > _REWIND_AFTER * clock.time_unit and not clock.from_log:
-        for job_class in range(len(sim.classes)):
-            queue_of(sim, lane, job_class).arrival -= time
-        clock.origin += time
-        clock.horizon -= time
-        clock.window_start -= time
-        clock.shift_end -= time
-        clock.phase = (clock.phase + time) % clock.period if clock.period else 0.0
-        clock.now = 0.0
+        rewind(sim, lane)
+
+
+@inline
+def rewind(sim: Sim, lane: int) -> None:
+    """Set the clock back to 0. Only the oldest job of each queue moves with it."""
+    clock = clock_of(sim, lane)
+    time, clock.now = clock.now, 0.0
+    for job_class in range(len(sim.classes)):
+        queue_of(sim, lane, job_class).arrival -= time
+    clock.origin += time
+    clock.horizon -= time
+    clock.window_start -= time
+    clock.shift_end -= time
+    clock.phase = (clock.phase + time) % clock.period if clock.period else 0.0
+
+
+@inline
+def take_keys(sim: Sim, lane: int) -> None:
+    """Give the lane's streams the keys of its episode."""
+    clock = clock_of(sim, lane)
+    clock.key = draws.bits_at(clock.root_key, clock.episode)
+    for number in range(len(sim.classes)):
+        queue = queue_of(sim, lane, number)
+        queue.arrival_key = draws.bits_at(clock.key, 2 * number + 2)
+        queue.size_key = draws.bits_at(clock.key, 2 * number + 3)
+        queue.patience_key = draws.bits_at(clock.key, -number - 2)
 
 
 @inline
@@ -117,15 +136,12 @@ def begin(sim: Sim, lane: int) -> None:
     """
     clock = clock_of(sim, lane)
     clock.episode += 1
-    clock.key = draws.bits_at(clock.root_key, clock.episode)
+    take_keys(sim, lane)
     start = clock.log_slack * draws.uniform(draws.bits_at(clock.key, 0))
     first_arrival = math.inf
     clock.phase = clock.phase if clock.from_log else 0.0
     for number in range(len(sim.classes)):
         job_class, queue = sim.classes[number], queue_of(sim, lane, number)
-        queue.arrival_key = draws.bits_at(clock.key, 2 * number + 2)
-        queue.size_key = draws.bits_at(clock.key, 2 * number + 3)
-        queue.patience_key = draws.bits_at(clock.key, -number - 2)
         if clock.from_log:
             # A job that never arrives closes each class's part of the log.
             queue.stored_end = job_class.first_logged + job_class.logged + 1

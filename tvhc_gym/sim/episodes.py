@@ -8,7 +8,7 @@ import numpy as np
 
 from tvhc_gym import observations
 from tvhc_gym.checks import InputError
-from tvhc_gym.sim import build, steps
+from tvhc_gym.sim import build, redrawing, steps
 from tvhc_gym.sim.build import System
 from tvhc_gym.sim.layout import JOB, Records
 from tvhc_gym.sim.observing import list_ages
@@ -26,6 +26,10 @@ class LastSteps(NamedTuple):
     duration: Floats
     busy: Floats
     emptied: Bools
+    # In a pool, by class: how many more jobs than expected came and finished, until the first
+    # moment at which a step could start.
+    surplus_arrivals: Floats
+    surplus_finishes: Floats
 
 
 class Scene(NamedTuple):
@@ -102,6 +106,28 @@ class Episodes:
         parts = [self._system.stored, *(part for part, _ in self._backlogs)]
         self._sim = self._sim._replace(stored=np.concatenate(parts))
 
+    @property
+    def places(self) -> Records:
+        """Each lane's key and episode. Lanes of another system can be set to go on from there."""
+        return self._sim.clocks[["root_key", "episode"]]
+
+    @places.setter
+    def places(self, places: Records) -> None:
+        self._sim.clocks[["root_key", "episode"]] = places
+
+    def redraw(self, lane: int, key: int) -> None:
+        """Keep a lane's present, and draw all that is still to come from `key`."""
+        scene = self.scene(lane, max(*self.scene(lane, 1).lengths, 1))
+        counts = np.array(scene.lengths, np.int64)
+        self._store([ages.tolist() for ages in scene.ages], counts, np.arange(self._count) == lane)
+        self._sim.clocks["root_key"][lane] = key
+        self._sim.queues["abandoned"][lane] = scene.abandoned
+        redrawing.redraw(self._sim, lane, counts)
+
+    def note_luck(self) -> None:
+        """From now on, have a pool's `last_steps` say how lucky they were."""
+        self._sim.clocks["notes_luck"] = True
+
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""
         observation, mask = np.empty(self._length, np.float32), np.empty(self._actions, np.int8)
@@ -132,7 +158,9 @@ class Episodes:
 
     def last_steps(self) -> LastSteps:
         """A lane that has just restarted shows a step of no duration."""
-        return LastSteps(*(self._sim.clocks[name] for name in LastSteps._fields))
+        clocks, queues = self._sim.clocks, self._sim.queues
+        by_lane = (clocks[name] for name in LastSteps._fields[:3])
+        return LastSteps(*by_lane, *(queues[name] for name in LastSteps._fields[3:]))
 
     def scene(self, lane: int, most_jobs: int) -> Scene:
         """A lane's queues, with the ages of up to `most_jobs` jobs in each."""

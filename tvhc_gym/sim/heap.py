@@ -7,24 +7,28 @@ from tvhc_gym.sim.layout import Records
 
 
 @inline
-def _put(heap: Records, place: int, finish: float, arrival: float, job_class: int) -> None:
+def _put(
+    heap: Records, place: int, finish: float, start: float, arrival: float, job_class: int
+) -> None:
     entry = heap[np.uint64(place)]
-    entry.finish, entry.arrival, entry.job_class = finish, arrival, job_class
+    entry.finish, entry.start, entry.arrival, entry.job_class = finish, start, arrival, job_class
 
 
 @inline
 def _move(heap: Records, source: int, target: int) -> None:
     entry = heap[np.uint64(source)]
-    _put(heap, target, entry.finish, entry.arrival, entry.job_class)
+    _put(heap, target, entry.finish, entry.start, entry.arrival, entry.job_class)
 
 
 @inline
-def push(heap: Records, place: int, finish: float, arrival: float, job_class: int) -> None:
+def push(
+    heap: Records, place: int, finish: float, start: float, arrival: float, job_class: int
+) -> None:
     """Add a job, starting from the empty `place`."""
     while place > 0 and heap[np.uint64((place - 1) >> 1)].finish > finish:
         _move(heap, (place - 1) >> 1, place)
         place = (place - 1) >> 1
-    _put(heap, place, finish, arrival, job_class)
+    _put(heap, place, finish, start, arrival, job_class)
 
 
 @inline
@@ -41,4 +45,4 @@ def pop(heap: Records, length: int) -> None:
         hole, child = child, 2 * child + 1
     entry = heap[np.uint64(last)]
     if hole < last:
-        push(heap, hole, entry.finish, entry.arrival, entry.job_class)
+        push(heap, hole, entry.finish, entry.start, entry.arrival, entry.job_class)

@@ -71,7 +71,7 @@ SHIFT = _record(
     until="f8",  # when that number next changes, from the start of this cycle
 )
 
-SERVICE = _record(finish="f8", arrival="f8", job_class="i8")
+SERVICE = _record(finish="f8", start="f8", arrival="f8", job_class="i8")
 
 JOB = _record(arrival="f8", size="f8", patience="f8")
 
@@ -103,6 +103,9 @@ QUEUE = _record(
     patience_key="u8",
     in_service="i8",
     abandoned="i8",
+    # How many more jobs than expected came and finished, in the last step's first move:
+    surplus_arrivals="f8",
+    surplus_finishes="f8",
 )
 
 CLOCK = _record(
@@ -151,11 +154,14 @@ CLOCK = _record(
     shift_end="f8",
     accrued="f8",  # what the jobs still present had been charged at the last charge
     uncharged="?",  # whether time has passed since then
+    owed="f8",  # for the time before an episode's first step
     unstable="?",
+    first_move="?",
     # Its settings:
     impatient="?",
     cost_until_start="?",
     allow_idling="?",
+    notes_luck="?",
     saturated="?",  # see `System.saturated`
     most_servers="i8",
     longest_wait="f8",  # a run in which a job waits longer is given up as unstable

@@ -48,6 +48,19 @@ def _reaching(profiles: Records, job_class: Record, period: float, total: float)
     return float((cycles + low / job_class.slots) * period + (total - slot.before) / slot.rate)
 
 
+@inline
+def steady_time(profiles: Records, job_class: Record, clock: Record, length: float) -> float:
+    """The integral of the class's profile over the last `length` of time."""
+    if job_class.slots == 0:
+        return length
+    total = 0.0
+    for time, sign in ((clock.now, 1.0), (clock.now - length, -1.0)):
+        start, number, into = _place(clock, time, job_class.slots)
+        slot = profiles[job_class.first_slot + number]
+        total += sign * (start + slot.before + slot.rate * into)
+    return total
+
+
 @rare
 def change_shift(shifts: Records, clock: Record, time: float) -> None:
     """Set the clock's servers to those at `time`, and note when they next change."""

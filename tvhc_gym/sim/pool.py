@@ -64,7 +64,11 @@ def _finish_due(sim: Sim, tally: Tally | None, lane: int) -> None:
     due, first = clock.now + resolution(clock), serving[0]
     while clock.in_service and first.finish <= due:
         queue_of(sim, lane, first.job_class).in_service -= 1
-        if tally is None:  # noqa: SIM102 (a test for None alone is settled when this is compiled)
+        if tally is None:
+            if clock.notes_luck and clock.first_move:
+                served = clock.duration - (clock.now - first.finish)
+                expected = served / sim.classes[np.uint64(first.job_class)].mean_size
+                queue_of(sim, lane, first.job_class).surplus_finishes += 1 - expected
             if not clock.cost_until_start:
                 clock.accrued -= dynamics.charged(
                     sim, first.job_class, first.finish - first.arrival
@@ -139,7 +143,9 @@ def act(sim: Sim, tally: Tally | None, lane: int, action: int, hold: float) -> N
     clock = clock_of(sim, lane)
     if action < len(sim.classes):
         queue, serving = queue_of(sim, lane, action), sim.pool.serving[np.uint64(lane)]
-        heap.push(serving, clock.in_service, clock.now + queue.size, queue.arrival, action)
+        heap.push(
+            serving, clock.in_service, clock.now + queue.size, clock.now, queue.arrival, action
+        )
         clock.in_service += 1
         queue.in_service += 1
         _leave_queue(sim, tally, lane, action, True)

@@ -28,7 +28,7 @@ _prepare = by_system(one_server.prepare, pool_steps.prepare)
 def _step(sim: Sim, lane: int, action: int) -> None:
     clock = clock_of(sim, lane)
     clock.duration = clock.cost = clock.busy = 0.0
-    clock.emptied = False
+    clock.emptied, clock.first_move = False, True
     served = first_served = dynamics.allowed(sim, lane, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
         _move(sim, lane, served)

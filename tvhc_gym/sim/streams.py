@@ -1,6 +1,7 @@
 """Each class's stream of jobs: stored ones first (a log or a backlog), then drawn ones."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ EXPONENTIAL, DETERMINISTIC, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = rang
 TO_BE_DRAWN = -1.0
 """Stored in place of a size or a patience that is not known."""
 
-_ATTEMPTS = 256
+_ATTEMPTS = 10_000
 
 
 @inline
@@ -40,11 +41,7 @@ def size_of(stored: Records, job_class: Record, queue: Record, job: int) -> floa
     """How much service `job` needs."""
     if job < 0 and stored[queue.stored_end + job].size != TO_BE_DRAWN:
         return float(stored[queue.stored_end + job].size)
-    c, bits = job_class, draws.bits_at(queue.size_key, job)
-    size: float = c.mean_size * _draw(
-        stored, bits, c.size_kind, c.size_shape, c.first_sample, c.samples
-    )
-    return size
+    return _drawn_size(stored, job_class, draws.bits_at(queue.size_key, job))
 
 
 @inline
@@ -58,7 +55,10 @@ def patience_of(stored: Records, job_class: Record, queue: Record, job: int) -> 
     kept = stored[queue.stored_end + job]
     if kept.patience != TO_BE_DRAWN:
         return float(kept.patience)
-    return _patience_beyond(stored, job_class, bits, max(-kept.arrival, 0.0))
+    age: float = max(-kept.arrival, 0.0)
+    if job_class.patience_kind == EXPONENTIAL:
+        return age + _drawn_patience(stored, job_class, bits)
+    return _patience_beyond(stored, job_class, bits, age)
 
 
 @inline
@@ -67,14 +67,27 @@ def _drawn_patience(stored: Records, c: Record, bits: draws.Bits) -> float:
     return float(c.mean_patience * shaped) if c.mean_patience < math.inf else math.inf
 
 
-@rare
-def _patience_beyond(stored: Records, job_class: Record, bits: draws.Bits, age: float) -> float:
-    """Of a job that is known to have waited for `age`. Far in the tail, a fresh draw is added."""
-    for attempt in range(_ATTEMPTS):
-        patience = _drawn_patience(stored, job_class, draws.bits_at(bits, attempt))
-        if patience >= age:
-            return patience
-    return age + _drawn_patience(stored, job_class, bits)
+@inline
+def _drawn_size(stored: Records, c: Record, bits: draws.Bits) -> float:
+    shaped = _draw(stored, bits, c.size_kind, c.size_shape, c.first_sample, c.samples)
+    return float(c.mean_size * shaped)
+
+
+def _beyond(drawn: Callable[..., float]) -> Callable[..., float]:
+    """A draw, given that it is at least `least`. Far in the tail, a fresh one is added to that."""
+
+    def beyond(stored: Records, job_class: Record, bits: draws.Bits, least: float) -> float:
+        for attempt in range(_ATTEMPTS):
+            value = drawn(stored, job_class, draws.bits_at(bits, attempt))
+            if value >= least:
+                return value
+        return least + drawn(stored, job_class, bits)
+
+    beyond.__qualname__ = f"{drawn.__name__}_beyond"
+    return rare(beyond)
+
+
+_patience_beyond, size_beyond = _beyond(_drawn_patience), _beyond(_drawn_size)
 
 
 @inline

@@ -17,6 +17,8 @@ class Purpose(IntEnum):
     CHECKPOINTS = 3
     JOINT = 4
     VERDICT = 5
+    BENCH = 6
+    REDRAW = 7
 
 
 def derive(seed: int, purpose: Purpose = Purpose.SCORING, part: int = 0) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_gym import checks
+from tvhc_gym import checks, limits
 from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinear, Polynomial
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import JobClass, Scenario
@@ -16,8 +16,10 @@ from tvhc_gym.sizes import Size
 Generator = np.random.Generator
 
 
-def random_scenario(seed: int, number: int = 0, kind: str = "mixed") -> Scenario:
-    """A random scenario of 2 to 8 classes. The same arguments always give the same one.
+def random_scenario(
+    seed: int, number: int = 0, kind: str = "mixed", *, classes: int | None = None
+) -> Scenario:
+    """A random scenario. The same arguments always give the same one.
 
     Args:
         seed: names a sequence of scenarios.
@@ -26,21 +28,27 @@ def random_scenario(seed: int, number: int = 0, kind: str = "mixed") -> Scenario
             `"deadlines"` has several deadlines beside routine work. `"sizes"` has those with other
             size distributions, and perhaps no preemption. `"pool"` has 2 to 30 servers, perhaps
             with a daily wave and jobs that give up.
+        classes: how many; by default from 2 to 8.
     """
+    count = None if classes is None else checks.whole("classes", classes, 2, limits.CLASSES)
     rng = np.random.default_rng([checks.seed(seed), checks.whole("number", number, 0, 2**62)])
-    return replace(KINDS[checks.one_of("kind", kind, KINDS)](rng), name=f"random-{number + 1}")
+    return replace(
+        KINDS[checks.one_of("kind", kind, KINDS)](rng, count), name=f"random-{number + 1}"
+    )
 
 
-def _uncosted(rng: Generator, lowest_load: float) -> tuple[list[JobClass], float]:
-    count, load = int(rng.integers(2, 9)), round(rng.uniform(lowest_load, 0.95), 3)
+def _uncosted(
+    rng: Generator, count: int | None, lowest_load: float
+) -> tuple[list[JobClass], float]:
+    count, load = count or int(rng.integers(2, 9)), round(rng.uniform(lowest_load, 0.95), 3)
     service_rates = 10 ** rng.uniform(-0.5, 0.5, count)
     arrival_rates = load * rng.dirichlet(np.full(count, 2.0)) * service_rates
     rates = enumerate(zip(arrival_rates, service_rates, strict=True))
     return [JobClass(f"class-{n + 1}", *pair, Constant(1)) for n, pair in rates], load
 
 
-def _mixed(rng: Generator) -> Scenario:
-    classes, load = _uncosted(rng, 0.5)
+def _mixed(rng: Generator, count: int | None) -> Scenario:
+    classes, load = _uncosted(rng, count, 0.5)
     age = typical_age(Scenario(classes))
     # Even the last class in a fixed order then has a finite cost, with a finite variance.
     growth = 0.4 * min(c.service_rate for c in classes) * (1 - math.sqrt(load)) ** 2
@@ -80,8 +88,8 @@ def _with_deadlines(rng: Generator, scenario: Scenario) -> Scenario:
     )
 
 
-def _deadlines(rng: Generator) -> Scenario:
-    return _with_deadlines(rng, Scenario(_uncosted(rng, 0.7)[0]))
+def _deadlines(rng: Generator, count: int | None) -> Scenario:
+    return _with_deadlines(rng, Scenario(_uncosted(rng, count, 0.7)[0]))
 
 
 def _size(rng: Generator) -> Size:
@@ -90,13 +98,13 @@ def _size(rng: Generator) -> Size:
     return (*kinds, Size("hyperexponential", 1 + cv / 2), Size())[rng.integers(5)]
 
 
-def _sizes(rng: Generator) -> Scenario:
-    classes = [replace(c, size=_size(rng)) for c in _uncosted(rng, 0.7)[0]]
+def _sizes(rng: Generator, count: int | None) -> Scenario:
+    classes = [replace(c, size=_size(rng)) for c in _uncosted(rng, count, 0.7)[0]]
     return _with_deadlines(rng, Scenario(classes, preemptive=bool(rng.random() < 0.5)))
 
 
-def _pool(rng: Generator) -> Scenario:
-    classes, load = _uncosted(rng, 0.75)
+def _pool(rng: Generator, count: int | None) -> Scenario:
+    classes, load = _uncosted(rng, count, 0.75)
     pool = Scenario(
         [replace(c, size=_size(rng)) for c in classes],
         load=load,
@@ -117,7 +125,7 @@ def _pool(rng: Generator) -> Scenario:
     return replace(pool, classes=(*urgent, routine))
 
 
-KINDS: dict[str, Callable[[Generator], Scenario]] = {
+KINDS: dict[str, Callable[[Generator, int | None], Scenario]] = {
     "mixed": _mixed,
     "deadlines": _deadlines,
     "sizes": _sizes,
