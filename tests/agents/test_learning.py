@@ -11,7 +11,7 @@ import stable_baselines3
 
 from examples import ONE_SERVER, ROOT, draw_log, episode, rescaled, two_classes
 from tvhc_agents import AverageCost, Features, compare, make, train
-from tvhc_agents.learning import noise, run_folder
+from tvhc_agents.learning import luck, run_folder
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import InputError, Scenario, Size, load_scenario
 from tvhc_gym.support import progress
@@ -218,12 +218,8 @@ def test_surprises_have_mean_zero_whichever_class_is_served(kind, action):
     )
     before, found = envs.reset(seed=0)[0], []
     for _ in range(200):
-        after, *_, info = envs.step(np.full(2000, action))
-        found.append(
-            noise.surprises(
-                envs.scenario, before, after, info["emptied"], envs.episodes.last_steps().busy
-            )
-        )
+        after, *_ = envs.step(np.full(2000, action))
+        found.append(luck.surprises(envs, before, after))
         before = after
     assert abs(np.mean(found)) < 4 * np.std(found) / np.sqrt(np.size(found))
 

@@ -34,7 +34,8 @@ def generations(
     while True:
         points = [search.ask() for _ in range(search.population_size)]
         costs = trials.costs([policy_at(np.clip(x, -BOUND, BOUND)) for x in points], generation)
-        search.tell(list(zip(points, costs, strict=True)))
+        # A candidate that makes a pool unstable comes last.
+        search.tell(list(zip(points, np.minimum(costs, 1e300), strict=True)))
         centre = np.mean(
             [points[n] for n in np.argsort(costs, kind="stable")[: len(points) // 2]], 0
         )

@@ -21,6 +21,8 @@ from tvhc_gym.support.seeds import Purpose
 
 CHECKPOINTS = 10
 
+_UNSTABLE = 1e6
+
 _LEARNING_SHARE = 0.7
 """Of the part of a log that training may see. The rest of that part chooses the checkpoint."""
 
@@ -109,6 +111,8 @@ class Training:
 
     def _gap(self, policy: Policy) -> float:
         cost = float(self.trials.costs([policy])[0])
+        if math.inf in (cost, self._whittle_cost):  # A pool is unstable under one of the two.
+            return _UNSTABLE if cost == math.inf else -1 / (1 + cost)
         # Where Whittle costs nothing there is no ratio, but the order of costs must survive.
         return cost / self._whittle_cost - 1 if self._whittle_cost else cost
 

@@ -4,6 +4,7 @@ Stored networks read these, so a change here needs a new run folder format.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -11,10 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvhc_agents.rules import indices
-from tvhc_gym import checks
+from tvhc_gym import checks, observations
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
-from tvhc_gym.observations import NEXT_AGE, QUEUE_LENGTH, ROWS, SERVICE_HAD
+from tvhc_gym.observations import (
+    COSINE,
+    FREE_SERVERS,
+    IN_SERVICE,
+    NEXT_AGE,
+    QUEUE_LENGTH,
+    ROWS,
+    SERVICE_HAD,
+    SINE,
+)
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
@@ -24,8 +34,14 @@ from tvhc_gym.support.arrays import Array, Floats32
 PRESENT, AGE, WORK, COST, PRIOR, FROM_QUEUES = range(6)
 """The rows of the features, each with one entry for each class."""
 
+MAY_IDLE, LAST_FREE, MANY_FREE = range(-5, -2)
+"""After the rows, for the observation "system"; its sine and cosine come last."""
+
 PRIOR_SCALE = 8.0
-"""The row `PRIOR` is the log of the Whittle index over this, or zero for a start from scratch."""
+"""The row `PRIOR` is the log of the starting index over this, or zero for a start from scratch."""
+
+_MOST_BACKLOG_TO_IDLE = 20.0
+"""Training hardly sees more, and a network that idled there could make a pool unstable."""
 
 _LARGEST_LOG = 40.0
 _LARGEST = 1e4
@@ -39,43 +55,56 @@ class Scales(NamedTuple):
     units: Any  # _UNITS, by class
     costs: Table
     priors: Table
+    servers: float = 1.0
 
 
 class Features:
     """Turns observations into unit-free features: `Features(scenario)(observation)`.
 
     For each class: whether it waits, its oldest age, the work expected behind its oldest job, and
-    that job's cost rate. `space` is their space.
+    that job's cost rate. Fuller observations add how far each queue, and the number in service, is
+    from the usual; then the free servers and the time of day. `space` is their space.
 
     Args:
         scenario: a built-in name, a TOML path or a `Scenario`.
-        observation: the kind that it is given, `"ages"` or `"queues"`.
+        observation: the kind that it is given: `"ages"`, `"queues"` or `"system"`.
         whittle: add each class's Whittle index.
+        index: add instead the index of this rule, such as `make("joint", scenario)`.
     """
 
     batched = True
+    extras = 0
+    """How many features follow the rows."""
 
     def __init__(
-        self, scenario: ScenarioLike, observation: str = "ages", *, whittle: bool = False
+        self,
+        scenario: ScenarioLike,
+        observation: str = "ages",
+        *,
+        whittle: bool = False,
+        index: Any = None,
     ) -> None:
         scenario = load_scenario(scenario)
-        classes, rows = (
-            scenario.classes,
-            ROWS[checks.one_of("observation", observation, ("ages", "queues"))],
-        )
-        self.classes, self.inputs = len(classes), rows * len(classes)
-        self.outputs = (FROM_QUEUES + rows - 1) * len(classes)
+        classes, rows = scenario.classes, ROWS[checks.one_of("observation", observation, ROWS)]
+        self.classes, self.inputs = len(classes), observations.length(observation, len(classes))
+        self.extras = -MAY_IDLE * (observation == "system")
+        self.outputs = (FROM_QUEUES + rows - 1) * len(classes) + self.extras
         self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self.outputs,), np.float32)
         age, unit = typical_age(scenario), _typical_index(scenario)
         units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
         costs = [indices.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
-        priors = [
-            indices.whittle_index(c, scenario.mean_servers) * (1 / unit)
-            if whittle
-            else Curve.polynomial(1.0)
-            for c in classes
-        ]
-        self.scales = Scales(units, pack(costs), pack(priors))
+        index = indices.whittle(scenario) if whittle and index is None else index
+        priors = [Curve.polynomial(1.0)] * len(classes)
+        if index is not None:
+            priors = [curve * (1 / unit) for curve in _positive(index, len(classes))]
+        self.scales = Scales(units, pack(costs), pack(priors), scenario.mean_servers)
+
+    def backlog(self, rows: Any) -> Any:
+        """For each of these `rows` of features, 1 plus the work that waits, in typical backlogs.
+
+        Values, and their noise, grow about as its power 1.5. It takes arrays or tensors.
+        """
+        return 1 + rows[..., WORK * self.classes : (WORK + 1) * self.classes].sum(-1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 1.0.0 pickled these attributes with a leading underscore.
@@ -90,6 +119,14 @@ class Features:
         features = np.empty((len(batch), self.outputs), np.float32)
         _fill_all(self.scales, batch, features)
         return features.reshape(*seen.shape[:-1], self.outputs)
+
+
+def _positive(index: Any, classes: int) -> Sequence[Curve]:
+    """A rule's curves, raised together if need be so that they have logarithms."""
+    if len(curves := getattr(index, "curves", ())) != classes:
+        raise InputError(f"index must be an index rule for {classes} classes, not {index!r}")
+    lowest = min(float(curve(0.0)) for curve in curves)
+    return [curve + Curve.polynomial(-2 * lowest) for curve in curves] if lowest < 0 else curves
 
 
 def _typical_index(scenario: Scenario) -> float:
@@ -119,12 +156,13 @@ def fill(scales: Scales, observation: Array, features: Array) -> None:
             continue
         cost = table_value(scales.costs, number, age)
         prior = table_value(scales.priors, number, age)
+        work = unit.load * age / unit.age
         features[PRESENT * classes + number] = 1
         features[AGE * classes + number] = math.log1p(age / unit.age)
-        features[WORK * classes + number] = min(unit.load * age / unit.age, _LARGEST)
+        features[WORK * classes + number] = min(work / scales.servers, _LARGEST)
         features[COST * classes + number] = _bounded_log(1 + cost)
         features[PRIOR * classes + number] = _bounded_log(prior) / PRIOR_SCALE
-        for row in range(QUEUE_LENGTH, len(observation) // classes):
+        for row in range(QUEUE_LENGTH, min(len(observation) // classes, IN_SERVICE)):
             value = float(observation[row * classes + number])
             if row == SERVICE_HAD:
                 value = math.log1p(value / unit.size)
@@ -132,6 +170,22 @@ def fill(scales: Scales, observation: Array, features: Array) -> None:
                 extra, usual = _surplus(observation, classes, number, unit.load / unit.size, row)
                 value = min(max(extra / math.sqrt(1 + usual) / 2, -_LARGEST), _LARGEST)
             features[(FROM_QUEUES + row - QUEUE_LENGTH) * classes + number] = value
+    if len(observation) > IN_SERVICE * classes:
+        _fill_servers(scales, observation, features)
+
+
+@inline
+def _fill_servers(scales: Scales, observation: Array, features: Array) -> None:
+    classes, busy, backlog = len(scales.units), False, 0.0
+    for number in range(classes):
+        serving, usual = observation[IN_SERVICE * classes + number], scales.units[number].load
+        extra = (serving - usual) / math.sqrt(1 + usual) / 2
+        features[(FROM_QUEUES + IN_SERVICE - QUEUE_LENGTH) * classes + number] = extra
+        busy, backlog = busy or serving > 0, backlog + features[WORK * classes + number]
+    features[MAY_IDLE] = busy and backlog < _MOST_BACKLOG_TO_IDLE
+    free = max(observation[FREE_SERVERS], 1)
+    features[LAST_FREE], features[MANY_FREE] = 2 / free, math.log(free)
+    features[SINE], features[COSINE] = observation[SINE], observation[COSINE]
 
 
 @inline

@@ -1,8 +1,10 @@
 """`--algo index`: search the family of rules, counting each simulated job as a step."""
 
+import math
 from collections import deque
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from tvhc_agents.learning.run_folder import Record
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
+from tvhc_gym.scales import typical_age
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -34,7 +37,11 @@ def learn(training: Training) -> None:
     if centre.shape != (family.size,):
         raise InputError(f"run folder {training.folder} is damaged: its search cannot go on")
     generations = evolution.generations(
-        trials, lambda point: family.rule(point).policy(scenario), centre, _SPREAD, steps // jobs
+        trials,
+        lambda point: family.rule(point).policy(scenario, "", record.joint),
+        centre,
+        _SPREAD,
+        steps // jobs,
     )
     recent = deque([centre], maxlen=20)
     while True:
@@ -42,7 +49,9 @@ def learn(training: Training) -> None:
             # The centre jitters with each generation's jobs, and its recent mean does less.
             centre = np.mean(recent, axis=0)
             record.centre, rule = centre.tolist(), family.rule(centre)
-            training.checkpoint(steps, rule.policy(scenario), partial(_keep, record, rule))
+            training.checkpoint(
+                steps, rule.policy(scenario, "", record.joint), partial(_keep, record, rule)
+            )
         if training.is_over(steps):
             return
         centre, tried = next(generations)
@@ -56,31 +65,52 @@ def _keep(record: Record, rule: Rule, _: Path, is_best: bool) -> None:
 
 
 class _Family:
-    """Points of the search as rules. The origin is Whittle's rule, or from scratch Aalto's."""
+    """Points of the search as rules. The origin is the start, which from scratch is Aalto's rule.
+
+    A point has three numbers that the classes share, and then rows with one for each class.
+    """
 
     def __init__(self, training: Training) -> None:
-        classes, settings = training.scenario.classes, training.settings
-        self._queues = settings.observation == "queues"
-        self._contending = np.array(indices.contending(training.scenario))
-        self._sizes = np.array([1 / c.service_rate for c in classes])
-        self._start = self._sizes
-        if settings.start == "whittle":
-            self._start = np.array([1 / indices.whittle_rate(c) for c in classes])
+        scenario, settings = training.scenario, training.settings
+        classes, servers = scenario.classes, scenario.mean_servers
+        self._from_joint = training.record.joint is not None
+        self._contending = np.array(indices.contending(scenario))
+        self._start = np.array([1 / (c.service_rate + c.abandon_rate) for c in classes])
+        if settings.start != "scratch":
+            self._start = np.array([1 / indices.whittle_rate(c, servers) for c in classes])
+        # The time in which a place in the queue is made up, and the scale of a wait.
+        self._place = np.array([1 / c.service_rate / servers for c in classes])
+        self._wait = typical_age(scenario) / 8
+        self._spare = max(math.sqrt(servers), 3.0)
         # A look-ahead that outlasts an exponential cost's growth would be infinite.
-        longest = np.array(
-            [0.99 / c.cost.final_growth if c.cost.final_growth else np.inf for c in classes]
-        )
-        self._longest = np.maximum(longest, self._start)
-        self.size = 3 + len(classes) * (4 if self._queues else 2)
+        growths = np.array([c.cost.final_growth for c in classes])
+        with np.errstate(divide="ignore"):
+            self._longest = np.maximum(0.99 / growths, self._start)
+        waves = settings.observation == "system" and bool(scenario.period)
+        self._rows = ["look_ahead", "weight"]
+        self._rows += ["per_place", "softness"] * (settings.observation != "ages")
+        self._rows += ["sine", "cosine"] * waves + ["reserve"] * settings.allow_idling
+        self.size = 3 + len(classes) * len(self._rows)
 
     def rule(self, point: Floats) -> Rule:
         """The rule at a point."""
         look_ahead, weight, pooling = point[:3]
-        own = point[3:].reshape(-1, len(self._sizes))
-        look_aheads = self._start * np.exp(look_ahead + _OWN * own[0])
-        return Rule(
-            look_aheads=np.minimum(look_aheads, self._longest).tolist(),
-            weights=np.exp(2 * weight * ~self._contending + 2 * _OWN * own[1]).tolist(),
-            pooling=2 * abs(pooling) if self._contending.sum() > 1 else 0.0,
-            queue_ages=(2 * abs(own[2:]) * self._sizes).T.tolist() if self._queues else None,
-        )
+        own = dict(zip(self._rows, point[3:].reshape(len(self._rows), -1), strict=True))
+        further = look_ahead + _OWN * own["look_ahead"]
+        found: dict[str, Any] = {
+            "look_aheads": None,
+            "weights": np.exp(2 * weight * ~self._contending + 2 * _OWN * own["weight"]).tolist(),
+            "pooling": 2 * abs(pooling) if self._contending.sum() > 1 else 0.0,
+        }
+        if self._from_joint:
+            found["leads"] = (self._wait * further).tolist()
+        else:
+            found["look_aheads"] = np.minimum(self._start * np.exp(further), self._longest).tolist()
+        if "softness" in own:
+            pairs = np.array([own["per_place"], own["softness"]])
+            found["queue_ages"] = (2 * abs(pairs) * self._place).T.tolist()
+        if "sine" in own:
+            found["waves"] = (_OWN * np.array([own["sine"], own["cosine"]])).T.tolist()
+        if "reserve" in own:
+            found["reserves"] = np.maximum(self._spare * own["reserve"], 0).astype(int).tolist()
+        return Rule(**found)

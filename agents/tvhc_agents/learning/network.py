@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.evaluation.policy import Policy
-from tvhc_agents.learning.features import Features, Scales, fill
+from tvhc_agents.learning.features import MAY_IDLE, Features, Scales, fill
 from tvhc_gym.sim import UNTIL_REVIEW, Chooser, highest_waiting, inline, rare, vectorized
 from tvhc_gym.support.arrays import Floats, Floats32
 
@@ -13,7 +13,8 @@ from tvhc_gym.support.arrays import Floats, Floats32
 class Weights(NamedTuple):
     """Two ReLU layers, then one score for each class from the second layer and the features.
 
-    Each matrix has a row for each input, and a last row of biases.
+    Each matrix has a row for each input, and a last row of biases. One score more, if it is
+    positive, says to idle.
     """
 
     first: Floats32
@@ -60,7 +61,10 @@ def _highest_score(network: _Network, observation: Floats, luck: float) -> tuple
     for place in range(len(network.observation)):
         network.observation[place] = observation[place]
     _score(network)
-    return highest_waiting(network.scores, observation), UNTIL_REVIEW
+    classes = len(network.scales.units)
+    if len(network.scores) > classes and network.joined[MAY_IDLE] and network.scores[classes] > 0:
+        return classes, UNTIL_REVIEW
+    return highest_waiting(network.scores[:classes], observation), UNTIL_REVIEW
 
 
 class NetworkPolicy(Policy):
@@ -70,11 +74,11 @@ class NetworkPolicy(Policy):
 
     def __init__(self, features: Features, weights: Weights, observation: str, what: str) -> None:
         super().__init__(features.classes, what, observation)
-        self._features = features
+        self._features, self.allow_idling = features, weights.scores.shape[1] > features.classes
         self._weights = Weights(*(np.array(matrix, np.float32, order="C") for matrix in weights))
 
     def data(self) -> _Network:
         first, _, scores = self._weights
-        lengths = (self._features.inputs, first.shape[1], len(scores) - 1, self.classes)
+        lengths = (self._features.inputs, first.shape[1], len(scores) - 1, scores.shape[1])
         room = (np.zeros(length, np.float32) for length in lengths)
         return _Network(self._features.scales, self._weights, *room)

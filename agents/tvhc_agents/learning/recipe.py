@@ -1,6 +1,8 @@
 """The settings of each algorithm. docs/learning-results.md shows what each ingredient is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from tvhc_gym.scenario import Scenario, why_a_pool
 
 
 @dataclass(frozen=True)
@@ -13,11 +15,12 @@ class Recipe:
     batch: int = 2048
     learning_rate: float = 5e-3  # falls to zero over the run
     gae_lambda: float = 0.9
+    entropy: float = 0.0  # a bonus that keeps the policy trying every action
     reviews: float = 1.0  # in shortest mean sizes; longer steps say more about their action
     average_cost: bool = True  # or else a discount of 0.99 for each step
     expected_reward: bool = True  # where the scenario allows it
     skip_forced_steps: bool = True
-    cancel_luck: bool = True  # where the scenario allows it; see `noise`
+    cancel_luck: bool = True  # where the scenario allows it; see `luck`
     backlog_power: float = 1.5  # see `Heads.scale`
     sharpening: float = 3.0  # by the end; it brings the sampled policy near the greedy one
 
@@ -27,4 +30,23 @@ RECIPES = {
     "a2c": Recipe(steps=5_000_000, rollout=8, learning_rate=3e-3),
     "dqn": Recipe(steps=2_000_000, environments=256, rollout=4, batch=1024, sharpening=1.0),
 }
-INDEX_STEPS = 400_000_000
+_IN_A_POOL = {
+    "ppo": replace(RECIPES["ppo"], steps=4_000_000, learning_rate=2e-3, entropy=0.01),
+    "a2c": replace(RECIPES["a2c"], steps=4_000_000, learning_rate=1.5e-3, entropy=0.01),
+    "dqn": replace(RECIPES["dqn"], learning_rate=2e-3),
+}
+"""With faster learning, a policy gives up idling before it has found where that pays."""
+
+_INDEX_STEPS, _INDEX_STEPS_IN_A_POOL = 400_000_000, 120_000_000
+
+
+def recipe_for(algo: str, scenario: Scenario) -> Recipe:
+    """The default for a network."""
+    return (_IN_A_POOL if why_a_pool(scenario) else RECIPES)[algo]
+
+
+def default_steps(algo: str, scenario: Scenario) -> int:
+    """About a minute or two's worth."""
+    if algo != "index":
+        return recipe_for(algo, scenario).steps
+    return _INDEX_STEPS_IN_A_POOL if why_a_pool(scenario) else _INDEX_STEPS

@@ -12,6 +12,7 @@ from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features
 from tvhc_agents.learning.network import NetworkPolicy, Weights
 from tvhc_agents.learning.weighted_index import Rule
+from tvhc_agents.rules.joint.stored import JointCurves
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, fold
@@ -25,6 +26,11 @@ CURVE_DATA, CURVE_PICTURE = "curve.csv", "curve.png"
 FILES = (RECORD, SCENARIO, NETWORK, BEST_MODEL, LATEST_MODEL, CURVE_DATA, CURVE_PICTURE)
 BOARD, CURVE_TAG = "tensorboard", "vs_whittle"
 
+_STARTS = {
+    "whittle": ("the Whittle rule", "Whittle start"),
+    "joint": ("the joint index", "joint start"),
+    "scratch": ("scratch", "start from scratch"),
+}
 _HOW_SERVED = ("preemptive", "servers", "period", "arrival_profile", "cost_until")
 
 
@@ -44,11 +50,12 @@ class Settings(_Stored):
     """What the user chose."""
 
     algo: Literal["ppo", "dqn", "a2c", "index"]
-    start: Literal["whittle", "scratch"]
-    observation: Literal["ages", "queues"]
+    start: Literal["whittle", "scratch", "joint"]
+    observation: Literal["ages", "queues", "system"]
     steps: int
     seed: int
     log: LogUse | None = None
+    allow_idling: bool = False
 
 
 class Jobs(_Stored):
@@ -78,6 +85,7 @@ class Record(_Stored):
     best: Checkpoint | None = None
     rule: Rule | None = None
     centre: list[float] | None = None  # where index search goes on from
+    joint: JointCurves | None = None  # the start, unless that is Whittle's rule or scratch
     events_suffix: str | None = None  # ends the names of this run's TensorBoard files
     jobs: Jobs | None = None  # release 1.0.0 did not write it
 
@@ -91,10 +99,11 @@ class Record(_Stored):
         """What the best checkpoint is, always with the start that it had."""
         settings = self.settings
         algo = "index search" if settings.algo == "index" else settings.algo.upper()
-        start = "the Whittle rule" if settings.start == "whittle" else "scratch"
-        sees = ", seeing queues" if settings.observation == "queues" else ""
+        start, which = _STARTS[settings.start]
+        sees = {"ages": "", "queues": ", seeing queues", "system": ", seeing the system"}[
+            settings.observation
+        ] + " and free to idle" * settings.allow_idling
         if self.best is None or self.best.steps == 0:
-            which = "Whittle start" if settings.start == "whittle" else "start from scratch"
             return f"the untrained {which}: {algo} found nothing better{sees}"
         return f"{algo} from {start}{sees}, best at step {self.best.steps:,}"
 
@@ -140,9 +149,12 @@ def write_network(folder: Path, weights: Weights) -> None:
     archives.write(folder / NETWORK, weights._asdict())
 
 
-def features_for(settings: Settings, scenario: Scenario) -> Features:
-    """What a run's network reads. A start from scratch is not shown the Whittle index."""
-    return Features(scenario, settings.observation, whittle=settings.start == "whittle")
+def features_for(record: Record, scenario: Scenario) -> Features:
+    """What a run's network reads. A start from scratch is shown no index."""
+    settings, index = record.settings, record.joint and record.joint.policy(scenario)
+    return Features(
+        scenario, settings.observation, whittle=settings.start != "scratch", index=index
+    )
 
 
 def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
@@ -160,23 +172,24 @@ def best_policy(folder: Path, record: Record, trained_on: Scenario) -> Policy:
         if record.settings.algo == "index":
             if record.rule is None:
                 raise InputError(f"{RECORD} has no rule")
-            policy = record.rule.policy(trained_on, record.description)
+            policy = record.rule.policy(trained_on, record.description, record.joint)
         else:
-            features = features_for(record.settings, trained_on)
-            weights = _read_network(folder, features)
+            features = features_for(record, trained_on)
+            weights = _read_network(folder, features, record.settings.allow_idling)
             policy = NetworkPolicy(
                 features, weights, record.settings.observation, record.description
             )
     return policy
 
 
-def _read_network(folder: Path, features: Features) -> Weights:
+def _read_network(folder: Path, features: Features, idles: bool) -> Weights:
     arrays = archives.read(together.current(folder, NETWORK), Weights._fields)
     if not arrays or any(w.ndim != 2 or w.dtype.kind not in "fiu" for w in arrays.values()):
         raise InputError(f"{NETWORK} is missing or cannot be read")
     weights = Weights(*(matrix.astype(np.float32) for matrix in arrays.values()))
     inputs, first, second = features.outputs, weights.first.shape[1], weights.second.shape[1]
-    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, features.classes)]
+    actions = features.classes + (idles and features.extras > 0)
+    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, actions)]
     # Compiled code trusts these shapes, and would read out of bounds without them.
     if [w.shape for w in weights] != shapes or not all(np.isfinite(w).all() for w in weights):
         raise InputError(f"the weights in {NETWORK} do not fit the scenario, or are not finite")

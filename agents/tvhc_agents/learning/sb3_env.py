@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,27 +12,36 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from tvhc_agents.learning import luck
 from tvhc_gym import InputError, TVHCEnv, TVHCVectorEnv
 from tvhc_gym.envs.vector import INFO_KEYS, Info
-from tvhc_gym.sim import NOBODY, LastSteps
+from tvhc_gym.sim import NOBODY
 from tvhc_gym.support.arrays import Array, Bools, Floats, Floats32
 
 _NO_STEP_YET = {"duration": 0.0, "cost": 0.0, "served": NOBODY, "emptied": False}
 
 
 class SB3Env(VecEnv):
-    """See `make_sb3_env`. Our own training saves time by asking for no `details` in the infos."""
+    """See `make_sb3_env`. `rewards` makes those from the steps' costs and durations.
+
+    Our own training saves time by asking for no `details` in the infos.
+    """
 
     def __init__(
-        self, envs: TVHCVectorEnv, average_cost: bool, cost_unit: float, details: bool = True
+        self,
+        envs: TVHCVectorEnv,
+        average_cost: bool,
+        rewards: Callable[[Floats, Floats], Floats],
+        details: bool = True,
     ) -> None:
         assert envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         self._envs, self._details = envs, details
-        self._average_cost, self._cost_unit = average_cost, cost_unit
+        self._average_cost, self._rewards = average_cost, rewards
         self._actions: Array = np.zeros(envs.num_envs, np.int64)
         self._latest = np.zeros(envs.observation_space.shape or (), np.float32)
         self.acted_on = self._latest
         """The observations before the last step."""
+        self.durations = np.zeros(envs.num_envs)
         self._returns, self._lengths = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.int64)
         self._began = time.monotonic()
         self._users_attributes: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]
@@ -72,9 +81,10 @@ class SB3Env(VecEnv):
         self._actions, self.acted_on = actions, self._latest
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, _, truncated, info = self._envs.step(self._actions)
-        self._latest, rewards = observations, rewards / self._cost_unit
-        step = info.get("final_info", info)
+        observations, _, _, truncated, info = self._envs.step(self._actions)
+        self._latest, step = observations, info.get("final_info", info)
+        self.durations = step["duration"]
+        rewards = self._rewards(step["cost"], self.durations)
         terminated = step["emptied"] & self._average_cost
         done = terminated | truncated
         # Stable-Baselines3 only reads the infos, so the lanes can share an empty one.
@@ -103,12 +113,12 @@ class SB3Env(VecEnv):
         self._returns[done] = self._lengths[done] = 0
         return infos
 
-    def last_steps(self) -> LastSteps:
-        """What each environment's last step did."""
-        return self._envs.episodes.last_steps()
+    def surprises(self) -> Floats:
+        """How lucky each environment's last step was."""
+        return luck.surprises(self._envs, self.acted_on, self._latest)
 
     def action_masks(self) -> Bools:
-        """Which classes have a job waiting, by environment."""
+        """Which actions are open, by environment."""
         return self._envs.action_masks()
 
     def close(self) -> None:

@@ -18,16 +18,16 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import LinearSchedule
 from threadpoolctl import threadpool_limits
 
-from tvhc_agents.learning import noise, run_folder
+from tvhc_agents.learning import luck, noise, run_folder
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.network import NetworkPolicy
+from tvhc_agents.learning.objective import Rewards
 from tvhc_agents.learning.recipe import Recipe
 from tvhc_agents.learning.sb3_env import SB3Env
 from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, Heads
-from tvhc_agents.rules import indices
 from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.checks import InputError
-from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
+from tvhc_gym.scales import shortest_size
 from tvhc_gym.scenario import outside_papers_model
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import generators, seeds
@@ -38,7 +38,8 @@ _LEAST_UPDATES = 16
 def learn(training: Training, recipe: Recipe) -> None:
     """Train until the steps are used up."""
     settings, done = training.settings, training.record.steps_done
-    modelled = training.log is None and not outside_papers_model(training.scenario)
+    drawn = training.log is None
+    modelled = drawn and not outside_papers_model(training.scenario)
     # A short run gets fewer environments, so that it still makes some updates.
     environments = max(settings.steps // (recipe.rollout * _LEAST_UPDATES), 1)
     environments = min(recipe.environments, environments)
@@ -48,23 +49,24 @@ def learn(training: Training, recipe: Recipe) -> None:
         environments=environments,
         batch=max(recipe.batch * environments // recipe.environments, 2),
         expected_reward=recipe.expected_reward and modelled and settings.observation == "ages",
-        cancel_luck=recipe.cancel_luck and modelled,
+        cancel_luck=recipe.cancel_luck and drawn and luck.has_surprises(training.scenario),
     )
     training.record.recipe = dataclasses.asdict(recipe)
     key = seeds.derive(settings.seed, seeds.Purpose.TRAINING, done)
     logger = Logger(None, [_Board(training.board_writer())] if training.board else [])
     with _one_thread(), generators.seeded(key), closing(logger):
-        env = _environment(training, recipe)
+        rewards = Rewards(training.scenario, training.trials)
+        env = _environment(training, recipe, rewards)
         model = _model(training, recipe, env, key % 2**32)
         env.seed(key >> 1)
         model.set_logger(logger)
         if training.record.curve:
             _restore(model, training)
-        coach = _Coach(training, recipe, env)
+        coach = _Coach(training, recipe, env, rewards)
         model.learn(settings.steps - done, coach, reset_num_timesteps=False)
 
 
-def _environment(training: Training, recipe: Recipe) -> SB3Env:
+def _environment(training: Training, recipe: Recipe, rewards: Rewards) -> SB3Env:
     scenario = training.scenario
     envs = TVHCVectorEnv(
         recipe.environments,
@@ -75,23 +77,23 @@ def _environment(training: Training, recipe: Recipe) -> SB3Env:
         observation=training.settings.observation,
         skip_forced_steps=recipe.skip_forced_steps,
         log=training.log,
+        allow_idling=training.settings.allow_idling,
         autoreset_mode=AutoresetMode.SAME_STEP,
     )
-    # About the cost of a busy period, so that values are near 1 in any units.
-    cost_rate = float(training.trials.costs([indices.gcmu(scenario)])[0]) or typical_cost_rate(
-        scenario
-    )
-    unit = cost_rate * typical_age(scenario) / (1 - scenario.load) / 2
-    return SB3Env(envs, recipe.average_cost, unit, details=False)
+    if recipe.cancel_luck:
+        envs.episodes.note_luck()
+    return SB3Env(envs, recipe.average_cost and rewards.by_busy_periods, rewards, details=False)
 
 
 def _model(training: Training, recipe: Recipe, env: SB3Env, seed: int) -> BaseAlgorithm:
     settings = training.settings
-    features = {
+    features: dict[str, Any] = {
         "scenario": to_table(training.scenario),
         "observation": settings.observation,
-        "whittle": settings.start == "whittle",
+        "whittle": settings.start != "scratch",
     }
+    if training.record.joint:
+        features["joint"] = training.record.joint.model_dump()
     shared: dict[str, Any] = {
         "env": env,
         "learning_rate": LinearSchedule(recipe.learning_rate, 0.0, 1.0),
@@ -122,6 +124,7 @@ def _model(training: Training, recipe: Recipe, env: SB3Env, seed: int) -> BaseAl
         "n_steps": recipe.rollout,
         "gae_lambda": recipe.gae_lambda,
         "normalize_advantage": True,
+        "ent_coef": recipe.entropy,
     }
     shared |= {"rollout_buffer_class": noise.ScaledBuffer}
     model: A2C | PPO
@@ -147,13 +150,14 @@ def _restore(model: BaseAlgorithm, training: Training) -> None:
 
 
 class _Coach(BaseCallback):
-    """Passes each step's surprise to the buffer, sharpens the policy and takes checkpoints."""
+    """Notes each step's luck and discount, sharpens the policy and takes checkpoints."""
 
-    def __init__(self, training: Training, recipe: Recipe, env: SB3Env) -> None:
+    def __init__(self, training: Training, recipe: Recipe, env: SB3Env, rewards: Rewards) -> None:
         super().__init__()
+        self._rewards = rewards
         self._training, self._recipe, self._env = training, recipe, env
-        self._features = run_folder.features_for(training.settings, training.scenario)
-        self._luck = noise.Luck(memory=0.98)
+        self._features = run_folder.features_for(training.record, training.scenario)
+        self._luck = luck.Luck(self._features, memory=0.98)
 
     @property
     def _heads(self) -> Heads:
@@ -161,22 +165,22 @@ class _Coach(BaseCallback):
         return self.model.policy.heads
 
     def _on_step(self) -> bool:
-        if not self._recipe.cancel_luck:
+        env, lucky = self._env, self._recipe.cancel_luck
+        if self._rewards.by_busy_periods and not lucky:
             return True
-        step, after = self._env.last_steps(), self.locals["new_obs"]
-        before = self._env.acted_on
-        found = noise.surprises(self._training.scenario, before, after, step.emptied, step.busy)
-        # An environment that has just restarted no longer shows where its step ended.
-        found *= step.duration > 0
+        found = env.surprises() if lucky else np.zeros((env.num_envs, 0))
+        discounts = self._rewards.discounts(env.durations) * self.locals["self"].gamma
         if buffer := self.locals.get("rollout_buffer"):
-            buffer.surprises[buffer.pos] = found
+            buffer.notes.append((found, discounts))
             return True
         # DQN stores these rewards next, so they are mended in place.
-        features = torch.from_numpy(self._features(np.stack([before, after])))
+        rows = self._features(np.stack([env.acted_on, self.locals["new_obs"]]))
         with torch.no_grad():
-            now, then = (self._heads.forward_critic(each).numpy().ravel() for each in features)
-        errors = self.locals["rewards"] + then * ~self.locals["dones"] - now
-        self.locals["rewards"] -= self._luck.share(self._heads, features[0], found, errors)
+            values = self._heads.forward_critic(torch.from_numpy(rows).flatten(0, 1))
+        now, then = values.reshape(2, -1).numpy()
+        rewards, then = self.locals["rewards"], then * ~self.locals["dones"]
+        rewards -= self._luck.share(rows[0], found, rewards + discounts * then - now)
+        rewards += (discounts - self.locals["self"].gamma) * then
         return True
 
     def _on_rollout_start(self) -> None:

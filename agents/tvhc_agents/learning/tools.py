@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning import run_folder, training
-from tvhc_gym import TVHCEnv, TVHCVectorEnv
+from tvhc_gym import TVHCEnv, TVHCVectorEnv, tasks
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.stored_options import as_log
 from tvhc_gym.scales import typical_period_cost
@@ -21,7 +21,7 @@ from tvhc_gym.support.files import PathLike
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-_DISCOUNT_INSTEAD = 'discount by info["duration"] instead'
+_DISCOUNT_INSTEAD = "use tvhc_agents.Objective on a vector environment instead"
 
 
 def train(
@@ -39,18 +39,22 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
+    allow_idling: bool | None = None,
 ) -> Policy:
     """Train an agent into a run folder, as `tvhc train` does, and return its best checkpoint.
 
     With `resume`, a setting that is not given is the run's own.
 
     Args:
-        scenario: a built-in name, a TOML path or a `Scenario`.
+        scenario: a built-in name, a TOML path or a `Scenario`; or a task's id, such as
+            `"TVHC/lookahead-v0"`, which also sets the observation and idling.
         out: the run folder.
         algo: `"ppo"` (the default), `"a2c"` or `"dqn"`, which need the extra `train`; or `"index"`,
             a search among index rules.
-        start: `"whittle"` (the default), or `"scratch"`, which is never shown the Whittle index.
-        observation: `"ages"` (the default) or `"queues"`.
+        start: `"whittle"`, `"joint"`, or `"scratch"`, which is shown no index. The default is
+            `"whittle"`, and for a pool `"joint"`.
+        observation: `"ages"`, `"queues"` or `"system"`. The default is `"ages"`, and for a pool
+            `"system"`.
         load: rescales the arrival rates together.
         steps: in all; for index search, simulated jobs. The default takes a minute or two.
         seed: 0 by default. Training and the choice of checkpoint each draw other jobs from it.
@@ -60,7 +64,10 @@ def train(
         resume: go on from the last checkpoint in `out`. A `log` must give the same jobs as before.
         overwrite: replace the run in `out`, and no other file.
         tensorboard: also log to the folder `tensorboard` in `out`.
+        allow_idling: let the agent keep a pool's servers free; by default only on `hotline`.
     """
+    if task := tasks.named_by(scenario):
+        observation = observation or tasks.TASKS[task]["observation"]
     with outputs.declared(*run_folder.written(Path(out), resume)):
         scenario = load_scenario(scenario, load)
         if log is not None:
@@ -70,6 +77,7 @@ def train(
         "algo": algo,
         "start": start,
         "observation": observation,
+        "allow_idling": allow_idling,
         "steps": steps,
         "seed": seed,
     }
@@ -102,8 +110,20 @@ class AverageCost(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordC
         super().__init__(env)
         if not isinstance(env.unwrapped, TVHCEnv):
             raise TypeError(f"AverageCost wraps TVHC-v0, not {env}")
-        check_busy_periods(env.unwrapped.scenario, "AverageCost", _DISCOUNT_INSTEAD)
-        self._unit = typical_period_cost(env.unwrapped.scenario)
+        self._scenario: object = None
+        self._measure()
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, with the environment's `seed` and `options`."""
+        found = self.env.reset(seed=seed, options=options)
+        self._measure()
+        return found
+
+    def _measure(self) -> None:
+        assert isinstance(self.unwrapped, TVHCEnv)
+        if (scenario := self.unwrapped.scenario) is not self._scenario:
+            check_busy_periods(scenario, "AverageCost", _DISCOUNT_INSTEAD)
+            self._scenario, self._unit = scenario, typical_period_cost(scenario)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Serve the class `action`, as the environment does."""
@@ -128,4 +148,5 @@ def make_sb3_env(num_envs: int, *, average_cost: bool = False, **arguments: Any)
     envs = TVHCVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     if average_cost:
         check_busy_periods(envs.scenario, "average_cost", _DISCOUNT_INSTEAD)
-    return SB3Env(envs, average_cost, typical_period_cost(envs.scenario) if average_cost else 1.0)
+    unit = typical_period_cost(envs.scenario) if average_cost else 1.0
+    return SB3Env(envs, average_cost, lambda costs, _: -costs / unit)

@@ -1,17 +1,22 @@
 """Start or resume a training run."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tvhc_agents.learning import index_search, ownership, run_folder, seen_jobs
 from tvhc_agents.learning.checkpoints import Training, checkpoint_jobs
-from tvhc_agents.learning.recipe import INDEX_STEPS, RECIPES, Recipe
+from tvhc_agents.learning.recipe import RECIPES, Recipe, default_steps, recipe_for
 from tvhc_agents.learning.run_folder import Jobs, LogUse, Record, Settings
-from tvhc_gym import checks, limits
+from tvhc_agents.rules.joint.agent import joint_curves
+from tvhc_gym import checks, limits, tasks
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
-from tvhc_gym.scenario import Scenario, check_busy_periods
+from tvhc_gym.observations import ROWS
+from tvhc_gym.scenario import Scenario, why_a_pool
 from tvhc_gym.scenario_file import save_scenario
 from tvhc_gym.support import files, stored, together
 from tvhc_gym.support.extras import require
@@ -35,10 +40,9 @@ def run(
     """Train with the `chosen` settings. None means the default, or the folder's own."""
     if resume and overwrite:
         raise InputError("choose either --resume or --overwrite")
-    check_busy_periods(scenario, "training", "compare the rules that need none")
     earlier, trained_on = run_folder.read(folder) if resume else (None, scenario)
-    settings = _settings(chosen, log, split, earlier.settings if earlier else None)
-    if (trained_on.classes, trained_on.preemptive) != (scenario.classes, scenario.preemptive):
+    settings = _settings(scenario, chosen, log, split, earlier.settings if earlier else None)
+    if replace(trained_on, name=scenario.name, description=scenario.description) != scenario:
         raise InputError(f"{folder} was trained on {trained_on.name} at load {trained_on.load:g}")
     if settings.algo != "index":
         require("stable_baselines3", f"training with {settings.algo}")
@@ -54,6 +58,8 @@ def run(
     if earlier:
         jobs = _same_jobs(folder, earlier, jobs, settings)
         record = earlier.model_copy(update={"settings": settings, "jobs": jobs})
+    elif settings.start == "joint":
+        record.joint = joint_curves(scenario)
     training = Training(folder, scenario, record, seen, tensorboard)
     files.writable_folder(training.board or folder)
     if resume:
@@ -77,7 +83,7 @@ def run(
         else:
             from tvhc_agents.learning import sb3_training  # It needs torch.
 
-            sb3_training.learn(training, recipe or RECIPES[settings.algo])
+            sb3_training.learn(training, recipe or recipe_for(settings.algo, scenario))
     finally:
         training.draw_curve()
     return record
@@ -103,8 +109,22 @@ def _same_jobs(folder: Path, earlier: Record, given: Jobs, settings: Settings) -
     return given.model_copy(update={"checkpoint_jobs": checkpoint_jobs(earlier.settings.steps)})
 
 
+def _defaults(scenario: Scenario, given: Mapping[str, object]) -> dict[str, Any]:
+    """A pool is seen whole. It idles only if it is a task that does."""
+    defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
+    if not why_a_pool(scenario):
+        return defaults | {"allow_idling": False}
+    idles = tasks.TASKS.get(scenario.name, {}).get("allow_idling", False)
+    idles &= given.get("observation", "system") == "system"
+    return defaults | {"start": "joint", "observation": "system", "allow_idling": idles}
+
+
 def _settings(
-    chosen: dict[str, object], log: Log | None, split: float | None, earlier: Settings | None
+    scenario: Scenario,
+    chosen: dict[str, object],
+    log: Log | None,
+    split: float | None,
+    earlier: Settings | None,
 ) -> Settings:
     given = {key: value for key, value in chosen.items() if value is not None}
     if split is not None and log is None:
@@ -119,13 +139,18 @@ def _settings(
         raise InputError(f"the run to resume needs what it was trained with: {used}")
     if earlier and log is not None and not earlier.log:
         raise InputError("the run to resume was trained on drawn jobs, so it takes no --log")
-    defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
-    values = (earlier.model_dump() if earlier else defaults) | {"log": None} | given
+    values = (
+        (earlier.model_dump() if earlier else _defaults(scenario, given)) | {"log": None} | given
+    )
     algo = checks.one_of("algo", values["algo"], ALGORITHMS)
-    checks.one_of("start", values["start"], ("whittle", "scratch"))
-    checks.one_of("observation", values["observation"], ("ages", "queues"))
+    checks.one_of("start", values["start"], ("whittle", "joint", "scratch"))
+    checks.one_of("observation", values["observation"], ROWS)
+    if checks.flag("allow_idling", values["allow_idling"]) and (
+        not why_a_pool(scenario) or values["observation"] != "system"
+    ):
+        raise InputError('learning to idle needs a pool, and the observation "system"')
     values["seed"] = checks.seed(values["seed"])
-    steps = values.get("steps", INDEX_STEPS if algo == "index" else RECIPES[algo].steps)
+    steps = values.get("steps", default_steps(algo, scenario))
     values["steps"] = checks.whole("steps", steps, 1, limits.RUN_STEPS)
     for key, before in earlier.model_dump(exclude={"steps", "log"}).items() if earlier else ():
         if values[key] != before:

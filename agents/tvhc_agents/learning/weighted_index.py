@@ -8,66 +8,90 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_agents.rules import indices
+from tvhc_agents.rules.joint.stored import JointCurves
+from tvhc_gym import limits
 from tvhc_gym.checks import InputError
-from tvhc_gym.observations import NEXT_AGE, NEXT_JOBS, QUEUE_LENGTH
+from tvhc_gym.observations import (
+    COSINE,
+    FREE_SERVERS,
+    IN_SERVICE,
+    NEXT_AGE,
+    NEXT_JOBS,
+    QUEUE_LENGTH,
+    SINE,
+)
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import UNTIL_REVIEW, Chooser, Table, inline, pack, rare, table_value
 from tvhc_gym.support.arrays import Array, Floats
 
 _Positive = Annotated[float, Field(gt=0)]
 _NotNegative = Annotated[float, Field(ge=0)]
-_TERMS = np.dtype([("per_place", "f8"), ("softness", "f8"), ("contends", "?")], align=True)
+_TERMS = np.dtype(
+    [
+        *[(name, "f8") for name in ("per_place", "softness", "sine", "cosine")],
+        ("reserve", "i8"),
+        ("contends", "?"),
+    ],
+    align=True,
+)
 
 
 class Rule(BaseModel):
     """Class i's index is weight · μ · E[c(age + X)], where X is exponential with mean look-ahead.
 
+    With `leads` in place of the look-aheads, it is weight · the joint index at age + lead.
+
     With `pooling` q > 0 the contending classes bid together against the others, with
     (Σ index^(1/q))^q. With `queue_ages` (b, s), a class's age is
     s · log Σ exp((age + b · place) / s) over its queue, so that jobs close behind count too.
+    With `waves` (a, b), its index is multiplied by exp(a sin φ + b cos φ) at the place φ in the
+    period. With `reserves`, it starts only if it leaves that many servers free.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    look_aheads: list[_Positive]
+    look_aheads: list[_Positive] | None
     weights: list[_Positive]
     pooling: _NotNegative = 0.0
     queue_ages: list[tuple[_NotNegative, _NotNegative]] | None = None
+    leads: list[float] | None = None
+    waves: list[tuple[float, float]] | None = None
+    reserves: list[Annotated[int, Field(ge=0, le=limits.SERVERS)]] | None = None
 
-    def policy(self, scenario: Scenario, description: str = "") -> Policy:
+    def policy(
+        self, scenario: Scenario, description: str = "", joint: JointCurves | None = None
+    ) -> Policy:
         """The rule as an agent for the scenario that it was found on."""
-        classes, queue_ages = scenario.classes, self.queue_ages or [(0.0, 0.0)] * len(self.weights)
-        if {len(self.look_aheads), len(self.weights), len(queue_ages)} != {len(classes)}:
+        classes = scenario.classes
+        lists = (self.look_aheads, self.queue_ages, self.leads, self.waves, self.reserves)
+        if {len(each) for each in (self.weights, *lists) if each is not None} != {len(classes)}:
             raise InputError("the rule needs one entry for each class")
-        curves = [
-            indices.look_ahead_index(job_class, 1 / look_ahead) * weight
-            for job_class, look_ahead, weight in zip(
-                classes, self.look_aheads, self.weights, strict=True
-            )
-        ]
-        if not self.pooling and self.queue_ages is None:
-            return IndexPolicy(curves, description)
-        terms = np.array(
-            list(zip(*zip(*queue_ages, strict=True), indices.contending(scenario), strict=True)),
-            _TERMS,
-        )
-        observation = "ages" if self.queue_ages is None else "queues"
+        if joint and self.leads:
+            bare = joint.curves(scenario, self.leads)
+        elif self.look_aheads:
+            pairs = zip(classes, self.look_aheads, strict=True)
+            bare = [indices.look_ahead_index(c, 1 / look_ahead) for c, look_ahead in pairs]
+        else:
+            raise InputError("the rule needs look-aheads, or leads and the joint index")
+        curves = [curve * weight for curve, weight in zip(bare, self.weights, strict=True)]
+        if not (self.pooling or self.queue_ages or self.waves):
+            return IndexPolicy(curves, description, reserves=self.reserves or 0)
+        terms = np.zeros(len(classes), _TERMS)
+        terms["per_place"], terms["softness"] = np.transpose(self.queue_ages or [(0, 0)])
+        terms["sine"], terms["cosine"] = np.transpose(self.waves or [(0, 0)])
+        terms["reserve"], terms["contends"] = self.reserves or 0, indices.contending(scenario)
+        observation = "queues" if self.queue_ages else "ages"
+        observation = "system" if self.waves or terms["reserve"].any() else observation
         packed = _Packed(pack(curves), terms, self.pooling, np.zeros(0))
         return _RulePolicy(packed, description, observation)
 
-    def describe(self, scenario: Scenario) -> str:
+    def describe(self, scenario: Scenario, joint: JointCurves | None = None) -> str:
         """The rule in words and numbers."""
-        lines = ["Serve the highest weight × μ × E[c(age + X)], with X exponential:"]
-        for number, c in enumerate(scenario.classes):
-            line = f"  {c.name}: weight {self.weights[number]:.3g}"
-            if len(c.cost.curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
-                usual = 1 / indices.whittle_rate(c)
-                line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
-                if self.queue_ages:
-                    per_place, softness = self.queue_ages[number]
-                    line += f", age = soft maximum (width {softness:.3g}) over its queue"
-                    line += f" of age + {per_place:.3g} × place"
-            lines.append(line)
+        index = (
+            "the joint index at age + lead" if joint else "μ × E[c(age + X)], with X exponential"
+        )
+        lines = [f"Serve the highest weight × {index}:"]
+        lines += [self._describe_class(scenario, number) for number in range(len(self.weights))]
         if self.pooling:
             flags = zip(scenario.class_names, indices.contending(scenario), strict=True)
             last = ", ".join(name for name, contends in flags if not contends)
@@ -76,6 +100,26 @@ class Rule(BaseModel):
                 f"Against {last} the others bid together: (Σ index^p)^(1/p), p = {power:.3g}."
             )
         return "\n".join(lines)
+
+    def _describe_class(self, scenario: Scenario, number: int) -> str:
+        c = scenario.classes[number]
+        line = f"  {c.name}: weight {self.weights[number]:.3g}"
+        if len(c.cost.curve.pieces) > 1 or c.cost(1 / c.service_rate) > c.cost(0):
+            if self.look_aheads:
+                usual = 1 / indices.whittle_rate(c, scenario.mean_servers)
+                line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
+            if self.leads:
+                line += f", lead {self.leads[number]:.3g}"
+            if self.queue_ages:
+                per_place, softness = self.queue_ages[number]
+                line += f", age = soft maximum (width {softness:.3g}) over its queue"
+                line += f" of age + {per_place:.3g} × place"
+        if self.waves and any(wave := self.waves[number]):
+            peak = math.atan2(*wave) / math.tau % 1 * (scenario.period or 0)
+            line += f", up to {math.exp(math.hypot(*wave)):.3g} times that at time {peak:.3g}"
+        if self.reserves and self.reserves[number]:
+            line += f", leaving {self.reserves[number]} servers free"
+        return line
 
 
 class _Packed(NamedTuple):
@@ -120,20 +164,31 @@ def _joined(top: float, total: float, age: float, count: float, soft: float) -> 
 def _best_class(rule: _Packed, observation: Array) -> int:
     bids, classes = rule.bids, len(rule.bids)
     best = contender = -1
+    whole, free, held_back = len(observation) > IN_SERVICE * classes, limits.SERVERS + 1, False
+    for number in range(classes if whole else 0):
+        free = (
+            int(observation[FREE_SERVERS]) if observation[IN_SERVICE * classes + number] else free
+        )
     for number in range(classes):
-        age, terms = observation[number], rule.terms[number]
+        age, terms, bids[number] = observation[number], rule.terms[number], 0.0
         if age < 0:
+            continue
+        if terms.reserve >= free:
+            held_back = True
             continue
         if len(observation) > classes:
             age = _queue_age(observation, classes, number, terms.per_place, terms.softness)
         bids[number] = table_value(rule.curves, number, age)
+        if terms.sine or terms.cosine:
+            wave = terms.sine * observation[SINE] + terms.cosine * observation[COSINE]
+            bids[number] *= math.exp(wave)
         rank = bids[number], observation[number]
         if best < 0 or rank > (bids[best], observation[best]):
             best = number
         if terms.contends and (contender < 0 or rank > (bids[contender], observation[contender])):
             contender = number
     if rule.pooling == 0 or contender < 0 or contender == best or not bids[best] > 0:
-        return max(best, 0)
+        return best if best >= 0 else classes * held_back
     together = 0.0
     for number in range(classes):
         if observation[number] >= 0 and rule.terms[number].contends:
@@ -153,7 +208,7 @@ class _RulePolicy(Policy):
 
     def __init__(self, packed: _Packed, description: str, observation: str) -> None:
         super().__init__(len(packed.terms), description, observation)
-        self._packed = packed
+        self._packed, self.allow_idling = packed, bool(packed.terms["reserve"].any())
 
     def data(self) -> _Packed:
         return self._packed._replace(bids=np.zeros(self.classes))

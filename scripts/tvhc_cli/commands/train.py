@@ -14,8 +14,16 @@ def train(
     scenario: options.Scenario,
     out: Annotated[Path, Option(metavar="DIR", help="The run folder.")],
     algo: Annotated[str | None, Option(help="ppo, dqn, a2c or index. [default: ppo]")] = None,
-    start: Annotated[str | None, Option(help="whittle or scratch. [default: whittle]")] = None,
-    observation: Annotated[str | None, Option(help="ages or queues. [default: ages]")] = None,
+    start: Annotated[
+        str | None, Option(help="whittle, joint or scratch. [default: whittle; joint for a pool]")
+    ] = None,
+    observation: Annotated[
+        str | None, Option(help="ages, queues or system. [default: ages; system for a pool]")
+    ] = None,
+    allow_idling: Annotated[
+        bool | None,
+        Option("--allow-idling/--no-idling", help="Keep servers free. [default: only on hotline]"),
+    ] = None,
     load: options.Load = None,
     steps: Annotated[
         float | None, Option(help="In all; for index, simulated jobs. [default: a minute or two]")
@@ -42,7 +50,7 @@ def train(
     from tvhc_agents.learning import run_folder
     from tvhc_agents.results import percent
     from tvhc_cli import reports
-    from tvhc_gym import InputError, load_scenario
+    from tvhc_gym import InputError, load_scenario, tasks
     from tvhc_gym.logs.stored_options import as_log
     from tvhc_gym.support import outputs
 
@@ -51,13 +59,15 @@ def train(
     with outputs.declared(*run_folder.written(out, resume)):
         chosen = load_scenario(scenario, load)
         jobs = as_log(log, chosen, log_options, stored=not ignore_log_table) if log else None
+    task = tasks.named_by(scenario)
     with using(workers):
         agent = tvhc_agents.train(
             chosen,
             out,
             algo=algo,
             start=start,
-            observation=observation,
+            observation=observation or (task and tasks.TASKS[task]["observation"]),
+            allow_idling=allow_idling,
             steps=int(steps) if steps is not None and steps.is_integer() else steps,  # type: ignore[arg-type]
             seed=seed,
             log=jobs,
@@ -69,7 +79,7 @@ def train(
     record, _ = run_folder.read(out)
     console.say(f"{out}: {agent.description}")
     if record.rule:
-        console.say(record.rule.describe(chosen))
+        console.say(record.rule.describe(chosen, record.joint))
     if jobs and record.settings.log and (seen := record.settings.log.split) < 1:
         results = tvhc_agents.replay(
             chosen, jobs.part(seen, 1), {"whittle": "whittle", "trained": agent}

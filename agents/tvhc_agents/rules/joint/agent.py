@@ -16,6 +16,7 @@ from tvhc_agents.evaluation.trials import Trials, Verdict
 from tvhc_agents.rules import indices
 from tvhc_agents.rules.joint import curves
 from tvhc_agents.rules.joint.held import Knots
+from tvhc_agents.rules.joint.stored import NAME, JointCurves
 from tvhc_gym import scales, tails
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
@@ -24,8 +25,6 @@ from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import dirs, kept, progress
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
-
-NAME = "the joint index"
 
 _PILOT_JOBS, _CREDIT_JOBS = 100_000, 300_000
 _LONGEST_MEMORY = 30_000
@@ -55,7 +54,18 @@ def joint(scenario: Scenario) -> IndexPolicy:
         if found.verdict == Verdict.TOO_NOISY:
             warnings.warn(f"on {scenario.name}, {said}", stacklevel=2)
         return IndexPolicy(indices.whittle(scenario).curves, said)
-    return _policy(scenario, found.knots, found.credit)
+    return JointCurves.of(found.knots, found.credit).policy(scenario)
+
+
+def joint_curves(scenario: Scenario) -> JointCurves | None:
+    """The agent's curves, or curves that order jobs as they do; None if they are Whittle's."""
+    merged, kinds = _merged(scenario)
+    if len(merged.classes) == 1:
+        rising = np.array([0.0, scales.typical_age(scenario)]), np.array([0.0, 1.0])
+        return JointCurves.of([rising] * len(kinds))
+    if _known(merged) or (found := _kept(scenario, merged, kinds)).verdict != Verdict.BETTER:
+        return None
+    return JointCurves.of(found.knots, found.credit)
 
 
 def _merged(scenario: Scenario) -> tuple[Scenario, list[int]]:
@@ -123,7 +133,9 @@ def _find(scenario: Scenario, merged: Scenario, kinds: Sequence[int]) -> _Found:
     knots = [solved[kind] for kind in kinds]
     credit = _best_credit(scenario, knots, reach[list(kinds)])
     progress.report(curves.TASK, 0.9)
-    verdict = trials.verdict(scenario, _policy(scenario, knots, credit), indices.whittle(scenario))
+    verdict = trials.verdict(
+        scenario, JointCurves.of(knots, credit).policy(scenario), indices.whittle(scenario)
+    )
     return _Found(verdict, knots, credit)
 
 
@@ -136,20 +148,8 @@ def _best_credit(scenario: Scenario, knots: Sequence[Knots], reach: Floats) -> f
     credits = np.append(0.0, max(tops) / (max(rates) - min(rates)) * 2.0 ** np.arange(-9, 3))
     jobs = Trials(scenario, 1, Purpose.JOINT, _CREDIT_JOBS)
     for factor in (2**0.5, 2**0.25, 1.0):
-        costs = jobs.costs([_policy(scenario, knots, credit) for credit in credits])
+        costs = jobs.costs([JointCurves.of(knots, credit).policy(scenario) for credit in credits])
         # Of credits that give the very same order of jobs, the least is taken.
         best = float(credits[np.argmax(costs <= costs.min() * (1 + 1e-9))])
         credits = best * np.array([1 / factor, 1, factor])
     return best
-
-
-def _policy(scenario: Scenario, knots: Sequence[Knots], credit: float) -> IndexPolicy:
-    """A job that gives up takes its work away, so each class's index is lowered by θV."""
-    found = [Curve.through(*each) for each in knots]
-    if not credit:
-        return IndexPolicy(found, NAME)
-    credited = [
-        curve + Curve.polynomial(-credit * job_class.abandon_rate)
-        for curve, job_class in zip(found, scenario.classes, strict=True)
-    ]
-    return IndexPolicy(credited, f"{NAME}, valuing a unit of abandoned work at {credit:.3g}")
