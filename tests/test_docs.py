@@ -15,15 +15,18 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SHORTER = {
     "train": ["--steps", "4000"],
     "compare": ["--horizon", "300", "--budget", "1e5"],
+    "bench": ["--replications", "2"],
     "reproduce": ["--help"],
     "sweep": ["--help"],
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari asks for an author and the like.
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_every_example_runs(page, tvhc):
+def test_every_example_runs(page, tvhc, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     names = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):

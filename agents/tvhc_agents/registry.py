@@ -38,12 +38,12 @@ def _optimal(scenario: Scenario) -> Policy:
 
 
 def _trained_ppo(scenario: Scenario) -> Policy:
-    """A PPO network that we trained on the built-in scenario at load 0.8."""
+    """A PPO network that we trained on the built-in scenario, at its own load."""
     return _shipped("ppo", scenario)
 
 
 def _trained_index(scenario: Scenario) -> Policy:
-    """An index rule that we found by search on the built-in scenario at load 0.8."""
+    """An index rule that we found by search on the built-in scenario, at its own load."""
     return _shipped("index", scenario)
 
 
@@ -121,14 +121,19 @@ def labelled(agents: Agents, replaying: bool = False) -> dict[str, Any]:
     return found
 
 
-def runnable(agent: Any, scenario: Scenario) -> Agent:
-    """Whatever a user may pass as an agent, in the form that evaluation runs."""
+def runnable(
+    agent: Any, scenario: Scenario, observation: str = "ages", allow_idling: bool = False
+) -> Agent:
+    """Whatever a user may pass as an agent, in the form that evaluation runs.
+
+    The last two arguments are what an agent gets if it does not say what it wants.
+    """
     if isinstance(agent, str | os.PathLike):
         agent = _maker(agent, {})(scenario)
     else:
         agent = _built(agent, scenario)
     if not isinstance(agent, Policy):
-        return OutsideAgent(agent, scenario)
+        return OutsideAgent(agent, scenario, observation, allow_idling)
     if agent.classes != len(scenario.classes):
         raise InputError(f"{agent} is for {agent.classes} classes, not {len(scenario.classes)}")
     if isinstance(agent, IndexPolicy) and np.ptp(agent.tiers) and not why_a_pool(scenario):
@@ -200,9 +205,9 @@ def _built(agent: Any, scenario: Scenario) -> Any:
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
-    if scenario.name not in BUILT_IN or not (SHIPPED / algo / scenario.name).is_dir():
+    if scenario.name not in BUILT_IN:
         raise InputError(
-            f"trained-{algo} exists for the built-in scenarios of one server only, and "
+            f"trained-{algo} exists for the built-in scenarios only, and "
             f"{scenario.name!r} is not one; train your own with `tvhc train --algo {algo}`"
         )
     return run_folder.load_agent(SHIPPED / algo / scenario.name, scenario, f"trained-{algo}")

@@ -21,6 +21,7 @@ import typer
 from tvhc_cli import console
 from tvhc_cli.commands import (
     advise,
+    bench,
     compare,
     explain,
     fit,
@@ -36,6 +37,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing.listing,
     "explain": explain.explain,
     "compare": compare.compare,
+    "bench": bench.bench,
     "train": train.train,
     "solve": solve.solve,
     "fit": fit.fit,

@@ -184,7 +184,7 @@ def test_list_names_the_scenarios_and_agents(tvhc):
         ("compare crowd --agents optimal", "--algo index"),
         ("compare crowd --agents .", "not a run folder"),
         ("compare crowd --out log.csv", "cannot make this folder"),
-        ("compare s.toml --agents trained-ppo", "built-in scenarios of one server only"),
+        ("compare s.toml --agents trained-ppo", "built-in scenarios only"),
         ("train crowd --algo sac --out r", "unknown algo"),
         ("train crowd --steps 0 --out r", "steps"),
         ("train crowd --split 0.5 --out r", "needs --log"),

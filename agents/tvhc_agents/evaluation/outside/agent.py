@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_agents.evaluation.outside import parameters, sb3_wrappers
+from tvhc_agents.evaluation.outside import modules, parameters, sb3_wrappers
 from tvhc_agents.evaluation.outside.calling import Call
 from tvhc_agents.evaluation.outside.trained import Trained, as_trained
 from tvhc_gym import checks, observations
@@ -26,18 +26,22 @@ _THEN_EVERY = 4
 class OutsideAgent:
     """A user's agent on a scenario.
 
+    Unless it says otherwise, it gets this `observation`, and the idle action if it `idles`.
+
     An agent has memory if it returns a state, or has a method `reset`. It then sees every step.
     """
 
-    def __init__(self, agent: Any, scenario: Scenario) -> None:
+    def __init__(
+        self, agent: Any, scenario: Scenario, observation: str = "ages", idles: bool = False
+    ) -> None:
         classes = len(scenario.classes)
-        self.allow_idling = _may_idle(getattr(agent, "__self__", agent), scenario)
+        self.allow_idling = _may_idle(getattr(agent, "__self__", agent), scenario, idles)
         self._open = classes + self.allow_idling
-        if sb3_wrappers.is_model(getattr(agent, "__self__", agent)):
+        if sb3_wrappers.is_model(getattr(agent, "__self__", agent)) or modules.is_module(agent):
             agent = as_trained(agent)
         self._agent, self._call, self._classes = agent, Call(agent), classes
         self.description = str(getattr(agent, "description", ""))
-        self.observation = _observation_kind(agent, classes)
+        self.observation = _observation_kind(agent, classes, observation)
         reset: Any = getattr(agent, "reset", None)
         self._reset = reset if callable(reset) and not parameters.required(reset) else None
         if self._reset:
@@ -156,9 +160,10 @@ class OutsideAgent:
             return False
 
 
-def _may_idle(agent: Any, scenario: Scenario) -> bool:
+def _may_idle(agent: Any, scenario: Scenario, default: bool) -> bool:
     """From the agent's `allow_idling` attribute, or from its having one action more."""
-    classes, declared = len(scenario.classes), bool(getattr(agent, "allow_idling", False))
+    default = default and not hasattr(agent, "action_space")
+    classes, declared = len(scenario.classes), bool(getattr(agent, "allow_idling", default))
     actions = getattr(getattr(agent, "action_space", None), "n", classes + declared)
     if declared and scenario.preemptive:
         raise InputError(f"the agent may idle, but {scenario.name} is preemptive, and never idles")
@@ -169,7 +174,7 @@ def _may_idle(agent: Any, scenario: Scenario) -> bool:
     return bool(actions > classes)
 
 
-def _observation_kind(agent: Any, classes: int) -> str:
+def _observation_kind(agent: Any, classes: int, default: str) -> str:
     """From the agent's `observation` attribute or, as for Stable-Baselines3, from its space."""
     shape: Any = getattr(getattr(agent, "observation_space", None), "shape", None)
     kinds = {(observations.length(kind, classes),): kind for kind in observations.ROWS}
@@ -178,7 +183,7 @@ def _observation_kind(agent: Any, classes: int) -> str:
         if not isinstance(agent, Trained) or shape is None or kinds.get(shape) == kind:
             return kind
     elif shape is None or shape in kinds:
-        return kinds.get(shape, "ages")
+        return kinds.get(shape, default)
     raise InputError(
         f"the agent has observations of shape {shape}, which do not fit this scenario's {classes} "
         "classes. If it was trained on Features or other preprocessing, pass "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvhc_agents.evaluation.outside import sb3_wrappers, sb3_zip
+from tvhc_agents.evaluation.outside import modules, sb3_wrappers, sb3_zip
 from tvhc_agents.evaluation.outside.calling import Call
 from tvhc_agents.evaluation.outside.preprocessing import stage_of
 from tvhc_gym import checks, observations
@@ -22,15 +22,17 @@ def as_trained(
     deterministic: bool = True,
     skip_forced_steps: bool | None = None,
     average_cost: bool | None = None,
+    allow_idling: bool | None = None,
 ) -> Any:
     """An agent that `compare` and `replay` score with its preprocessing and its memory.
 
     What is not given is read from a Stable-Baselines3 model's environment, if it still has one.
 
     Args:
-        agent: a Stable-Baselines3 model or its zip file, anything else with `predict`, or a
-            function of the observation. One with memory takes `state` and `episode_start`, and
-            returns `(action, state)`, as Stable-Baselines3's models do.
+        agent: a Stable-Baselines3 model or its zip file, anything else with `predict`, a torch
+            module that scores each action, or a function of the observation. One with memory takes
+            `state` and `episode_start`, and returns
+            `(action, state)`, as Stable-Baselines3's models do.
         preprocess: what lay between the environment and the agent, or a list in that order: a
             function of one observation such as `Features`, a `VecNormalize` or the file that it
             was saved to, or the number of frames of a `VecFrameStack`.
@@ -38,8 +40,10 @@ def as_trained(
         deterministic: false scores the policy that samples its actions.
         skip_forced_steps: true if an agent with memory was trained with that argument.
         average_cost: true if its episodes, and so its memory, ended when the system emptied.
+        allow_idling: true if it has the action that idles, and no `action_space` to show that.
     """
     model = sb3_zip.load(Path(agent)) if isinstance(agent, str | os.PathLike) else agent
+    model = modules.ModuleAgent(model) if modules.is_module(model) else model
     owner = getattr(model, "__self__", model)
     is_model = sb3_wrappers.is_model(owner)
     seen = sb3_wrappers.seen_in(owner, preprocess is None) if is_model else sb3_wrappers.Training()
@@ -53,7 +57,10 @@ def as_trained(
     if average_cost is not None:
         seen.average_cost = checks.flag("average_cost", average_cost)
     call = Call(model, checks.flag("deterministic", deterministic))
-    return Trained(owner, call, seen, batched=is_model or getattr(owner, "batched", False) is True)
+    found = Trained(owner, call, seen, is_model or getattr(owner, "batched", False) is True)
+    if allow_idling is not None:
+        vars(found)["allow_idling"] = checks.flag("allow_idling", allow_idling)
+    return found
 
 
 class Trained:

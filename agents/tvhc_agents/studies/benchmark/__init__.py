@@ -1,0 +1,1 @@
+"""The benchmark: seven tasks, one score. docs/benchmark.md has the protocol."""

@@ -1,0 +1,88 @@
+"""What an entry to the benchmark runs on each task: one agent, or one for each training seed."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tvhc_agents import registry
+from tvhc_agents.evaluation.outside import parameters
+from tvhc_agents.evaluation.replications import Agent
+from tvhc_agents.learning import run_folder
+from tvhc_agents.registry import Agents
+from tvhc_gym import checks, observations
+from tvhc_gym.checks import InputError
+from tvhc_gym.scenario import Scenario
+
+SEEDS = (0, 1, 2)
+
+_SHIPPED = {"trained-ppo": "ppo", "trained-index": "index"}
+
+
+def labelled(agents: Agents) -> dict[str, Any]:
+    """As `registry.labelled`, but a path with {task} or {seed} is not looked for yet."""
+    if not isinstance(agents, Mapping):
+        alone = isinstance(agents, str) or not isinstance(agents, Iterable)
+        agents = [agents] if alone else list(agents)
+    entries = list(agents.values() if isinstance(agents, Mapping) else agents)
+    stand_ins = [_Pattern(str(entry)) if _is_pattern(entry) else entry for entry in entries]
+    given = dict(zip(agents, stand_ins, strict=True)) if isinstance(agents, Mapping) else stand_ins
+    return registry.labelled(given)
+
+
+def agents_of(
+    entry: Any, scenario: Scenario, rules: Mapping[str, Any], seeds: Sequence[int] | None
+) -> dict[int | None, Agent]:
+    """By training seed, or under None if there is just one. `rules` are the task's arguments."""
+    task, seen, idles = scenario.name, rules["observation"], rules["allow_idling"]
+    found: Mapping[int | None, Any] = {None: entry}
+    if isinstance(entry, _Pattern):
+        found = entry.paths(task, seeds)
+    elif isinstance(entry, str) and entry in _SHIPPED:
+        found = {None: _shipped(_SHIPPED[entry], task, seen)}
+    elif isinstance(entry, str) and entry == "reserve" and not idles:
+        found = {None: "joint"}
+    elif callable(entry) and (names := parameters.required(entry)) and {*names} <= {"task", "seed"}:
+        chosen = (seeds or SEEDS) if "seed" in names else [None]
+        given = {seed: {"task": task, "seed": seed} for seed in chosen}
+        found = {seed: entry(**{name: given[seed][name] for name in names}) for seed in chosen}
+    agents = {seed: registry.runnable(each, scenario, seen, idles) for seed, each in found.items()}
+    for agent in agents.values():
+        if observations.ROWS[agent.observation] > observations.ROWS[seen]:
+            raise InputError(f"it sees {agent.observation!r}, but this task shows only {seen!r}")
+        if agent.allow_idling and not idles:
+            raise InputError("it may idle, which this task does not allow")
+    return agents
+
+
+def _shipped(algo: str, task: str, observation: str) -> Path:
+    """Elsewhere these names keep to oldest ages on one server, so a task may have its own."""
+    own = registry.SHIPPED / algo / f"{task}-{observation}"
+    return own if (own / run_folder.RECORD).exists() else registry.SHIPPED / algo / task
+
+
+def _is_pattern(entry: Any) -> bool:
+    return isinstance(entry, str | os.PathLike) and bool(re.search("{(task|seed)}", str(entry)))
+
+
+class _Pattern:
+    def __init__(self, text: str) -> None:
+        self.__name__ = text
+
+    def paths(self, task: str, seeds: Sequence[int] | None) -> dict[int | None, str]:
+        """Without `seeds`, those for which there is a file or folder."""
+        text = self.__name__.replace("{task}", task)
+        if "{seed}" not in text:
+            return {None: text}
+        if seeds is None:
+            numbered = re.compile(re.escape(str(Path(text))).replace(r"\{seed\}", r"(0|[1-9]\d*)"))
+            paths = glob.glob(glob.escape(text).replace("{seed}", "*"))  # noqa: PTH207
+            matches = (numbered.fullmatch(str(Path(path))) for path in paths)
+            seeds = sorted({int(match[1]) for match in matches if match})
+            if not seeds and ":" in text and not Path(text).drive:
+                seeds = SEEDS
+            if not seeds:
+                raise InputError(f"{text}: there is no such run folder or model for any seed")
+        return {checks.seed(seed): text.replace("{seed}", str(seed)) for seed in seeds}

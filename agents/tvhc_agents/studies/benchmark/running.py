@@ -1,0 +1,148 @@
+"""Score agents on the benchmark's tasks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvhc_agents.evaluation import cells, scoring, statistics
+from tvhc_agents.evaluation.replications import Agent, Run
+from tvhc_agents.evaluation.workers import Workers, using
+from tvhc_agents.registry import Agents
+from tvhc_agents.rules import indices
+from tvhc_agents.studies.benchmark import entries, intervals
+from tvhc_agents.studies.benchmark.intervals import Saving
+from tvhc_agents.studies.benchmark.scores import ScoreRow, Scores, TaskRow
+from tvhc_agents.studies.paper import EXPERIMENTS
+from tvhc_gym import checks, limits
+from tvhc_gym.checks import InputError
+from tvhc_gym.scenario_file import load_scenario
+from tvhc_gym.sim import Totals
+from tvhc_gym.support import seeds as streams
+from tvhc_gym.tasks import TASKS, named_by
+
+REPLICATIONS, REPLICATION_JOBS = 256, 25_000
+"""Many short runs, since an agent in Python is asked about all of them in one batch."""
+
+_RULES = TASKS | {name: {"observation": "ages", "allow_idling": False} for name in EXPERIMENTS}
+
+Entries = dict[str, dict[int | None, Agent]]
+
+
+def bench(
+    agents: Agents,
+    tasks: Sequence[str] | str | None = None,
+    *,
+    seeds: Sequence[int] | None = None,
+    replications: int = REPLICATIONS,
+    workers: Workers = None,
+) -> Scores:
+    """Each agent's saving against Whittle on the benchmark's tasks, and its score: their mean.
+
+    The 95% intervals count both the jobs and the training seeds. No `reset` gives these jobs.
+
+    Args:
+        agents: as for `compare`. A path may hold `{task}` and `{seed}`, and a function with the
+            parameters `task`, `seed` or both returns the agent for those. An agent that does not
+            name its observation gets the task's, and may idle where the task allows it.
+        tasks: names or ids. By default all seven, and beside them the paper's four experiments.
+        seeds: the training seeds. By default those that a path exists for; else 0, 1 and 2.
+        replications: of 25,000 jobs each. A result to publish needs the default or more.
+        workers: as for `compare`.
+    """
+    named = [tasks] if isinstance(tasks, str) else tasks
+    named = _RULES if named is None else checks.items("tasks", named, limits.LOADS)  # type: ignore[assignment]
+    chosen = list(
+        dict.fromkeys(checks.one_of("task", named_by(t) or t, _RULES) for t in named or ())
+    )
+    if seeds is not None:
+        seeds = list(dict.fromkeys(map(checks.seed, checks.items("seeds", seeds, limits.LOADS))))
+    replications = checks.whole("replications", replications, 2, limits.REPLICATIONS)
+    labelled, notes = entries.labelled(agents), list[str]()
+    rows, savings = list[TaskRow](), {label: list[Saving | None]() for label in labelled}
+    with using(workers):
+        # Every agent is found before any is run, so that a mistake shows at once.
+        made = {
+            task: _made(task, labelled, seeds, notes if tasks is None else None) for task in chosen
+        }
+        for task in chosen:
+            for row, saving in _scored(task, made[task], replications):
+                rows.append(row)
+                savings[row.agent] += [saving] * (task in TASKS)
+    results = [row for row in rows if row.task in TASKS]
+    return Scores(
+        results=results,
+        scores=[_score(label, each) for label, each in savings.items() if each],
+        no_harm=[row for row in rows if row.task not in TASKS],
+        settings={"agents": list(labelled), "tasks": chosen, "replications": replications},
+        notes=notes + _departures(results, replications),
+    )
+
+
+def _made(
+    task: str, labelled: Mapping[str, Any], seeds: Sequence[int] | None, notes: list[str] | None
+) -> Entries:
+    """If there is room for `notes`, an agent that does not fit one of the paper's is left out."""
+    found = {}
+    for label, entry in labelled.items():
+        try:
+            with checks.located(f"{label} on {task}"):
+                found[label] = entries.agents_of(entry, load_scenario(task), _RULES[task], seeds)
+        except InputError:
+            if task in TASKS or notes is None:
+                raise
+            if (note := f"{label} has no agent for some of the paper's experiments.") not in notes:
+                notes.append(note)
+    return found
+
+
+def _scored(task: str, made: Entries, replications: int) -> Iterator[tuple[TaskRow, Saving | None]]:
+    scenario = load_scenario(task)
+    run = Run.of(scenario, 0, horizon=REPLICATION_JOBS / scenario.arrival_rate)
+    # The key of any seed is below `KEYS`.
+    part = list(_RULES).index(task)
+    run = replace(run, key=streams.KEYS + streams.derive(0, streams.Purpose.BENCH, part))
+    everyone = [indices.whittle(scenario), *(a for each in made.values() for a in each.values())]
+    planned = [(agent, run) for agent in everyone] if made else []
+    outcomes = iter(cells.simulate(planned, range(replications), f"Scoring on {task}"))
+    whittles = next(outcomes, None)
+    for label, agents in made.items():
+        assert whittles is not None
+        mine: list[Totals] = [next(outcomes) for _ in agents]
+        saving, warning = None, scoring.UNSTABLE
+        if not any(outcome.unstable.any() for outcome in mine):
+            costs = np.array([outcome.cost.sum(axis=1) for outcome in mine])
+            saving = intervals.saving(costs, whittles.cost.sum(axis=1))
+            warning = next(filter(None, (statistics.doubt(scenario, each) for each in mine)), "")
+        row = TaskRow(
+            task=task,
+            agent=label,
+            saving=saving and saving.mean,
+            saving_ci95=saving and intervals.half_width(saving.errors),
+            seeds=[seed for seed in agents if seed is not None],
+            saving_by_seed=saving.by_seed if saving else [],
+            description=next(iter(agents.values())).description,
+            warning=warning or None,
+        )
+        yield row, saving
+
+
+def _score(label: str, savings: Sequence[Saving | None]) -> ScoreRow:
+    mean = intervals.mean_of(list(filter(None, savings))) if all(savings) else None
+    ci95 = mean and intervals.half_width(mean.errors)
+    return ScoreRow(agent=label, score=mean and mean.mean, score_ci95=ci95, tasks=len(savings))
+
+
+def _departures(results: Sequence[TaskRow], replications: int) -> list[str]:
+    """Where this run falls short of the protocol."""
+    notes = []
+    if 0 < (count := len({row.task for row in results})) < len(TASKS):
+        notes.append(
+            f"The score is the mean of {count} of the {len(TASKS)} tasks, so it is partial."
+        )
+    if replications < REPLICATIONS:
+        notes.append(f"The protocol asks for {REPLICATIONS} replications, not {replications}.")
+    for agent in dict.fromkeys(r.agent for r in results if 0 < len(r.seeds) < len(entries.SEEDS)):
+        notes.append(f"{agent} has fewer than the protocol's {len(entries.SEEDS)} training seeds.")
+    return notes
