@@ -143,7 +143,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Serve the class `action` until the next decision."""
         try:
-            chosen = operator.index(action)
+            chosen = int(operator.index(action))
         except TypeError:
             chosen = NOBODY
         if not 0 <= chosen < self._actions:

@@ -105,7 +105,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
             raise gymnasium.error.ResetNeeded("a copy has no episode running; call reset()")
         actions, reports = np.asarray(actions), None
         if actions.shape == (self.num_envs,) and actions.dtype.kind in "iu":
-            reports = self.episodes.step_all(actions.astype(np.int64))
+            reports = self.episodes.step_all(actions.astype(np.int64, order="C"))
         if reports is None:
             raise InputError(
                 f"actions must be {self.num_envs} integers from 0 to {self._actions - 1}"

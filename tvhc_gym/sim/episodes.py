@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from tvhc_gym import observations
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim import build, redrawing, steps
 from tvhc_gym.sim.build import System
+from tvhc_gym.sim.jit import bound
 from tvhc_gym.sim.layout import JOB, Records
 from tvhc_gym.sim.observing import list_ages
 from tvhc_gym.sim.steps import Reports
@@ -73,6 +74,12 @@ class Episodes:
         self._sim.clocks["log_slack"] = log_slack
         self._sim.clocks["most_steps"] = most_steps or -1
         self._backlogs: list[tuple[Records, Bools]] = []
+        self._step_one: Any = None
+        self._step_all: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # These are bound to our own arrays, and a copy gets others.
+        return self.__dict__ | {"_step_one": None, "_step_all": None}
 
     def seed(self, lane: int, key: int) -> None:
         """Give a lane the episodes of `key`, from its next restart on."""
@@ -105,6 +112,7 @@ class Episodes:
         self._backlogs = [*kept, (jobs, chosen)]
         parts = [self._system.stored, *(part for part, _ in self._backlogs)]
         self._sim = self._sim._replace(stored=np.concatenate(parts))
+        self._step_one = self._step_all = None
 
     @property
     def places(self) -> Records:
@@ -131,15 +139,20 @@ class Episodes:
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""
         observation, mask = np.empty(self._length, np.float32), np.empty(self._actions, np.int8)
-        step = steps.step_one(self._sim, action, observation, mask)
+        self._step_one = self._step_one or bound(steps.step_one, self._sim)
+        step = self._step_one(action, observation, mask)
         if not step[2] < math.inf:
             raise InputError(build.OVERFLOW)
         return observation, mask, step
 
     def step_all(self, actions: Ints) -> Reports | None:
-        """Step every lane, or restart it if it is over. An action out of range gives None."""
+        """Step every lane, or restart it if it is over. An action out of range gives None.
+
+        `actions` must be a contiguous array of 64-bit integers.
+        """
         reports = Reports.empty(self._count, self._actions, self._length)
-        status = steps.step_all(self._sim, actions, reports)
+        self._step_all = self._step_all or bound(steps.step_all, self._sim)
+        status = self._step_all(actions, reports)
         if status == steps.OVERFLOWED:
             raise InputError(build.OVERFLOW)
         return None if status == steps.BAD_ACTION else reports

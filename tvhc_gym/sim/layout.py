@@ -109,58 +109,60 @@ QUEUE = _record(
 )
 
 CLOCK = _record(
+    # What every step reads comes first, so that a thousand lanes stay in the processor's cache.
     now="f8",  # moved back to 0 now and then, so that long runs lose no precision
     origin="f8",  # the time at which `now` was 0
     horizon="f8",  # on the scale of `now`
-    served="i8",
-    root_key="u8",
-    episode="i8",
-    key="u8",
     decisions="i8",
-    luck_key="u8",  # for a policy's own random numbers
-    overshoot="f8",
-    over="?",
-    # Settings:
-    preemptive="?",
-    expected_reward="?",
-    skip_forced="?",
-    from_log="?",
-    episode_length="f8",
-    most_steps="i8",
-    review_interval="f8",
-    time_unit="f8",
-    log_slack="f8",  # episodes start at random up to this long into the log
     # The last step, and the survey after it:
+    served="i8",
     waiting="i8",
     oldest="i8",
     next_arrival="f8",
     duration="f8",
     cost="f8",
-    emptied="?",
     busy="f8",  # the part of `duration` before the system first emptied
     episode_cost="f8",
-    # The cost of this busy period, and sums of powers of the earlier ones':
-    busy_cost="f8",
+    emptied="?",
+    over="?",
+    first_move="?",  # a step has several moves if it skips forced ones
+    # Settings:
+    preemptive="?",
+    expected_reward="?",
+    skip_forced="?",
+    from_log="?",
+    allow_idling="?",
+    most_steps="i8",
+    review_interval="f8",
+    time_unit="f8",
+    period="f8",  # 0 if there is none
+    episode_length="f8",
+    log_slack="f8",  # episodes start at random up to this long into the log
+    warm_up="f8",
+    # The jobs:
+    root_key="u8",
+    episode="i8",
+    key="u8",
+    phase="f8",  # the place in the period at which `now` is 0
+    # In a run:
+    luck_key="u8",  # for a policy's own random numbers
+    overshoot="f8",
+    window_start="f8",  # on the scale of `now`; the arrivals from here to `horizon` are counted
+    busy_cost="f8",  # of this busy period; then sums of powers of the earlier ones'
     cost_unit="f8",
     squares="f8",
     cubes="f8",
-    period="f8",  # 0 if there is none
-    phase="f8",  # the place in the period at which `now` is 0
-    warm_up="f8",
-    window_start="f8",  # on the scale of `now`; a run counts the arrivals from here to `horizon`
     # In a pool:
     in_service="i8",
     servers="i8",
     shift_end="f8",
     accrued="f8",  # what the jobs still present had been charged at the last charge
-    uncharged="?",  # whether time has passed since then
     owed="f8",  # for the time before an episode's first step
+    uncharged="?",  # whether time has passed since the last charge
     unstable="?",
-    first_move="?",
     # Its settings:
     impatient="?",
     cost_until_start="?",
-    allow_idling="?",
     notes_luck="?",
     saturated="?",  # see `System.saturated`
     most_servers="i8",

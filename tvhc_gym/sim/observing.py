@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from tvhc_gym.observations import (
     COSINE,
     EMPTY,
@@ -15,7 +17,7 @@ from tvhc_gym.observations import (
 )
 from tvhc_gym.sim import dynamics, periods, streams
 from tvhc_gym.sim.dynamics import clock_of, queue_of
-from tvhc_gym.sim.jit import by_system, inline, kernel
+from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.support.arrays import Array
 
@@ -57,14 +59,27 @@ def _list_ages(sim: Sim, lane: int, number: int, ages: Array) -> tuple[int, int]
 
 
 @inline
-def observe(sim: Sim, lane: int, observation: Array) -> None:
-    """Fill `observation`, whose length says which kind it is."""
+def observe(sim: Sim, lane: int, observation: Array, mask: Array | None) -> None:
+    """Fill `observation`, whose length says which kind it is, and `mask` if there is one.
+
+    That marks the classes that wait and, if it has room for it, whether idling is open.
+    """
     clock, classes = clock_of(sim, lane), len(sim.classes)
     for number in range(classes):
         age = clock.now - queue_of(sim, lane, number).arrival
-        observation[number] = age if age >= 0 else EMPTY
-    if len(observation) == classes:
-        return
+        observation[np.uint64(number)] = age if age >= 0 else EMPTY
+        if mask is not None:
+            mask[np.uint64(number)] = age >= 0
+    if mask is not None:  # noqa: SIM102 (a test for None alone is settled when this is compiled)
+        if len(mask) > classes:
+            mask[classes] = dynamics.may_idle(clock)
+    if len(observation) > classes:
+        _observe_more(sim, lane, observation)
+
+
+@rare
+def _observe_more(sim: Sim, lane: int, observation: Array) -> None:
+    clock, classes = clock_of(sim, lane), len(sim.classes)
     observation[NEXT_AGE * classes :] = EMPTY
     for number in range(classes):
         queue = queue_of(sim, lane, number)
@@ -78,16 +93,6 @@ def observe(sim: Sim, lane: int, observation: Array) -> None:
     angle = periods.angle(clock)
     observation[FREE_SERVERS] = max(clock.servers - clock.in_service, 0)
     observation[SINE], observation[COSINE] = math.sin(angle), math.cos(angle)
-
-
-@inline
-def fill_mask(sim: Sim, lane: int, mask: Array) -> None:
-    """Mark the classes that wait and, if `mask` has room for it, whether idling is open."""
-    clock, classes = clock_of(sim, lane), len(sim.classes)
-    for number in range(classes):
-        mask[number] = queue_of(sim, lane, number).arrival <= clock.now
-    if len(mask) > classes:
-        mask[classes] = dynamics.may_idle(clock)
 
 
 @kernel

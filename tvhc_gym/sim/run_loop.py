@@ -8,7 +8,7 @@ from tvhc_gym.sim import draws, dynamics, one_server, pool
 from tvhc_gym.sim.dynamics import clock_of, may_idle
 from tvhc_gym.sim.jit import by_system, inline, kernel
 from tvhc_gym.sim.layout import Sim, Tally
-from tvhc_gym.sim.observing import fill_mask, observe
+from tvhc_gym.sim.observing import observe
 from tvhc_gym.support.arrays import Array, Floats, Ints
 
 OVER, ASKING, UNDER_WAY = range(3)
@@ -84,8 +84,7 @@ def run_to_choices(
                 break
             if not acting and (waiting > 1 or may_idle(clock) or not clock.skip_forced):
                 asking[lane], emptied[lane], clock.emptied = True, clock.emptied, False
-                observe(sim, lane, observations[lane])
-                fill_mask(sim, lane, masks[lane])
+                observe(sim, lane, observations[lane], masks[lane])
                 break
             chosen, acting = dynamics.allowed(sim, lane, actions[lane], oldest), False
             serve_for(sim, tally, lane, chosen, waiting, next_arrival, clock.review_interval)

@@ -8,7 +8,7 @@ from tvhc_gym.sim import dynamics, one_server, pool_steps
 from tvhc_gym.sim.dynamics import clock_of, queue_of
 from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
-from tvhc_gym.sim.observing import fill_mask, observe
+from tvhc_gym.sim.observing import observe
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
 DONE, BAD_ACTION, OVERFLOWED = range(3)
@@ -45,8 +45,7 @@ def _step(sim: Sim, lane: int, action: int) -> None:
 def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
     """Fill the observation and the mask, and return the episode's time."""
     clock = clock_of(sim, lane)
-    observe(sim, lane, observation)
-    fill_mask(sim, lane, mask)
+    observe(sim, lane, observation, mask)
     return float(clock.origin + clock.now if clock.now < clock.horizon else clock.episode_length)
 
 
