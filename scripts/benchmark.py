@@ -1,7 +1,8 @@
 """Measure tvhc-gym beside its peers, in one run. docs/performance.md has the latest figures.
 
 Each ratio is the median over rounds in which the two sides run back to back, so that a machine
-whose speed wanders affects both alike. It needs the extras `train` and `dev`, and a quiet machine.
+whose speed wanders affects both alike. It needs the extras `train` and `peers`, and a quiet
+machine. Words after the command choose the rows whose names hold one of them.
 """
 
 import statistics
@@ -10,24 +11,25 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import ciw
 import gymnasium
 import numpy as np
 import torch
+from benchmark_peers import LOAD, SERVERS, cimba_jobs, ciw_jobs
 from stable_baselines3 import PPO
 
 from tvhc_agents import compare, make, train
 from tvhc_agents.evaluation import replications, workers
-from tvhc_gym import JobClass, Polynomial, Scenario, load_scenario
+from tvhc_gym import Constant, JobClass, Polynomial, Scenario, load_scenario
 
 Work = Callable[[], float]
 """Does some work, and returns how many units it did."""
 
 ROUNDS = 7
-POLYNOMIAL = load_scenario("polynomial", 0.9)
+POLYNOMIAL, HOTLINE = load_scenario("polynomial", 0.9), load_scenario("hotline")
 
 
 def rate(work: Work) -> float:
@@ -60,31 +62,14 @@ def simulation(scenario: Scenario, agent: Any, jobs: int = 5_000_000) -> Work:
     return work
 
 
-def ciw_jobs() -> float:
-    """Ciw, with preemptive priority on the same rates."""
-    classes = POLYNOMIAL.classes
-    network = ciw.create_network(
-        arrival_distributions={c.name: [ciw.dists.Exponential(c.arrival_rate)] for c in classes},
-        service_distributions={c.name: [ciw.dists.Exponential(c.service_rate)] for c in classes},
-        number_of_servers=[1],
-        priority_classes=({c.name: rank for rank, c in enumerate(classes)}, ["resume"]),
-    )
-    ciw.seed(0)
-    run = ciw.Simulation(network)
-    run.simulate_until_max_time(6000)
-    return len(run.nodes[-1].all_individuals)
-
-
 def stepping(name: str, **arguments: Any) -> Work:
     """Random actions through `gym.make`, resets included."""
-    env, actions = (
-        gymnasium.make(name, **arguments),
-        np.random.default_rng(0).integers(2, size=30_000),
-    )
+    env: Any = gymnasium.make(name, **arguments)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=30_000).tolist()
     env.reset(seed=0)
 
     def work() -> float:
-        for action in actions.tolist():
+        for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
@@ -93,12 +78,10 @@ def stepping(name: str, **arguments: Any) -> Work:
     return work
 
 
-def vector_stepping(name: str) -> Work:
-    """Random actions through `gym.make_vec`."""
-    envs, actions = (
-        gymnasium.make_vec(name, 1024),
-        np.random.default_rng(0).integers(2, size=(2000, 1024)),
-    )
+def vector_stepping(name: str, **arguments: Any) -> Work:
+    """Random actions through `gym.make_vec`, resets included."""
+    envs: Any = gymnasium.make_vec(name, 1024, **arguments)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(4000, 1024))
     envs.reset(seed=0)
 
     def work() -> float:
@@ -134,31 +117,62 @@ def many(classes: int) -> Scenario:
     return Scenario([JobClass(str(n), 1, 1, cost) for n, cost in enumerate(costs)], load=0.9)
 
 
-def speeds() -> Iterator[str]:
-    """The table of speeds."""
-    whittle = simulation(POLYNOMIAL, "whittle")
-    yield "| measure | a second | against | a second | ratio | target |\n" + "| --- " * 6 + "|"
-    yield row("Whittle, `polynomial`, jobs", whittle, "Ciw", ciw_jobs, 300)
-    yield row("fixed priority, jobs", simulation(POLYNOMIAL, "priority"), "Ciw", ciw_jobs, 500)
-    for name in ("two-deadlines", "sla-tiers"):
-        ours = simulation(load_scenario(name, 0.9), "whittle")
-        yield row(f"Whittle, `{name}`, jobs", ours, "`polynomial`", whittle, 0.5)
-    yield row("`gym.make`, steps", stepping("TVHC-v0"), "CartPole", stepping("CartPole-v1"), 1.5)
-    long_queues = stepping("TVHC-v0", scenario="polynomial", load=0.99, horizon=1e7)
-    yield row("`polynomial` at load 0.99, steps", long_queues, "CartPole", stepping("CartPole-v1"))
-    vectors = vector_stepping("TVHC-v0"), vector_stepping("CartPole-v1")
-    yield row("`gym.make_vec`, 1,024, steps", vectors[0], "CartPole's", vectors[1], 1.2)
+def pool(servers: int) -> Work:
+    """First come, first served on M/M/`servers`."""
+    return simulation(
+        Scenario([JobClass("a", 1, 1, Constant(1))], load=LOAD, servers=servers), "fcfs"
+    )
+
+
+def network_and_loop() -> tuple[Work, Work]:
+    """A briefly trained network, compiled and through `predict`."""
     with tempfile.TemporaryDirectory() as folder:
         tiers = load_scenario("sla-tiers")
         network = simulation(tiers, train(tiers, folder, steps=200_000), 500_000)
-        looped = predicting(PPO.load(Path(folder, "model.zip")), tiers)
-    yield row("scoring a network, jobs", network, "`predict` in a loop", looped, 50)
-    yield row("`compare`, two workers, jobs", comparing(2), "one worker", comparing(1), 1.7)
-    longer = simulation(POLYNOMIAL, "whittle", 50_000_000)
-    yield row("ten times the horizon, jobs", longer, "the usual horizon", whittle, 0.9)
-    for count in (8, 64):
+        return network, predicting(PPO.load(Path(folder, "model.zip")), tiers)
+
+
+def rows() -> Iterator[tuple[str, Work, str, Work, float | None]]:
+    """Each measure, its peer, and the least ratio that we aim for."""
+    whittle, ciw = simulation(POLYNOMIAL, "whittle"), partial(ciw_jobs, POLYNOMIAL)
+    yield "Whittle, `polynomial`, jobs", whittle, "Ciw", ciw, 300
+    yield "fixed priority, jobs", simulation(POLYNOMIAL, "priority"), "Ciw", ciw, 500
+    ours = simulation(HOTLINE, "whittle")
+    yield "Whittle, `hotline`, jobs", ours, "Ciw", partial(ciw_jobs, HOTLINE), 400
+    yield "FCFS, M/M/10, jobs", pool(SERVERS), "Cimba", cimba_jobs, 8
+    yield "FCFS, M/M/1000, jobs", pool(1000), "M/M/10", pool(SERVERS), 1 / 3
+    for name in ("two-deadlines", "sla-tiers"):
+        ours = simulation(load_scenario(name, 0.9), "whittle")
+        yield f"Whittle, `{name}`, jobs", ours, "`polynomial`", whittle, 0.5
+    for count, target in ((8, 0.4), (64, 1 / 32)):
         sides = [simulation(many(n), "whittle", 8_000_000 // n) for n in (count, 2)]
-        yield row(f"Whittle, {count} classes, jobs", sides[0], "2 classes", sides[1], 2 / count)
+        yield f"Whittle, {count} classes, jobs", sides[0], "2 classes", sides[1], target
+    cart = "CartPole", stepping("CartPole-v1")
+    yield "`gym.make`, steps", stepping("TVHC-v0"), *cart, 2.2
+    yield "`gym.make`, `hotline`, steps", stepping("TVHC-v0", scenario=HOTLINE), *cart, 1.5
+    long_queues = stepping("TVHC-v0", scenario="polynomial", load=0.99, horizon=1e7)
+    yield "`gym.make`, `polynomial` at load 0.99, steps", long_queues, *cart, None
+    carts = "CartPole's", vector_stepping("CartPole-v1")
+    yield "`gym.make_vec`, steps", vector_stepping("TVHC-v0"), *carts, 1.6
+    ours = vector_stepping("TVHC-v0", scenario=HOTLINE, observation="system")
+    yield "`gym.make_vec`, `hotline`, steps", ours, *carts, 0.5
+    yield "`compare`, two workers, jobs", comparing(2), "one worker", comparing(1), 1.7
+    longer = simulation(POLYNOMIAL, "whittle", 50_000_000)
+    yield "ten times the horizon, jobs", longer, "the usual horizon", whittle, 0.9
+    if wanted(name := "scoring a network, jobs"):
+        network, looped = network_and_loop()
+        yield name, network, "`predict` in a loop", looped, 50
+
+
+def wanted(measure: str) -> bool:
+    """Whether the command line asks for a row."""
+    return any(word in measure for word in sys.argv[1:] or [""])
+
+
+def speeds() -> Iterator[str]:
+    """The table of speeds."""
+    yield "| measure | a second | against | a second | ratio | target |\n" + "| --- " * 6 + "|"
+    yield from (row(*each) for each in rows() if wanted(each[0]))
 
 
 def in_a_process(code: str) -> tuple[float, float]:
@@ -182,17 +196,26 @@ def processes() -> Iterator[str]:
         "from tvhc_agents import compare; "
         "compare('polynomial', ['whittle'], replications=1, horizon={})"
     )
+    first = (
+        "import os, tempfile; cache = tempfile.TemporaryDirectory(); "
+        "os.environ['TVHC_CACHE'] = cache.name; "
+        "import tvhc_cli.app as a; a.app(['compare', '{}'], standalone_mode=False)"
+    )
     programs = {
         "import gymnasium, numpy, scipy and numba": "import gymnasium, numpy, scipy.special, numba",
         "import, make, reset and first step": (
             "import gymnasium; e = gymnasium.make('tvhc_gym:TVHC-v0'); e.reset(); e.step(0)"
         ),
+        "`tvhc list`": "import tvhc_cli.app as a; a.app(['list'], standalone_mode=False)",
+        "a first `compare`, with an empty cache": first.format("two-deadlines"),
+        "a first `compare` of a pool": first.format("hotline"),
         "one replication of 10 million jobs": run.format(6.25e6),
         "one replication of 100 million jobs": run.format(6.25e7),
     }
     yield "\n| a fresh process | seconds | peak MB |\n| --- | --- | --- |"
     for name, code in programs.items():
-        yield "| {} | {:.2f} | {:.0f} |".format(name, *in_a_process(code))
+        if wanted(name):
+            yield "| {} | {:.2f} | {:.0f} |".format(name, *in_a_process(code))
 
 
 if __name__ == "__main__":
