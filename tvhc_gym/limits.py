@@ -27,7 +27,7 @@ REPLICATIONS = 100_000
 QUEUES = 2**22
 """Environments times classes, in one vector environment."""
 
-BUSY_SERVERS = 2**27
+BUSY_SERVERS = 2**25
 """Environments times servers, in one vector environment."""
 
 WORKERS = 1024

@@ -20,7 +20,20 @@ from tvhc_gym.scenario import (
     why_a_pool,
     why_no_busy_periods,
 )
-from tvhc_gym.sim.layout import CLASS, CLOCK, JOB, QUEUE, SERVICE, SHIFT, SLOT, Pool, Records, Sim
+from tvhc_gym.sim import tournament
+from tvhc_gym.sim.layout import (
+    CLASS,
+    CLOCK,
+    JOB,
+    MATCH,
+    QUEUE,
+    SERVER,
+    SHIFT,
+    SLOT,
+    Pool,
+    Records,
+    Sim,
+)
 from tvhc_gym.sim.pieces import pack
 from tvhc_gym.sim.streams import TO_BE_DRAWN
 from tvhc_gym.support.arrays import Ints
@@ -72,7 +85,8 @@ def lanes(
         servers = int(system.shifts["servers"].max())
         most = limits.BUSY_SERVERS // servers
         checks.whole(f"the number of copies of a pool of {servers:,} servers", count, 1, most)
-        pool = Pool(system.shifts, np.zeros((count, servers), SERVICE))
+        matches = np.zeros((count, tournament.size(servers)), MATCH)
+        pool = Pool(system.shifts, np.zeros((count, servers), SERVER), matches)
     shared = (system.classes, system.pieces, system.stored)
     return Sim(*shared, clocks, queues, system.profiles, pool)
 

@@ -71,7 +71,15 @@ SHIFT = _record(
     until="f8",  # when that number next changes, from the start of this cycle
 )
 
-SERVICE = _record(finish="f8", start="f8", arrival="f8", job_class="i8")
+SERVER = _record(
+    # Its job, if it is busy:
+    start="f8",
+    arrival="f8",
+    job_class="i8",
+    next_free="i8",  # the free servers form a chain
+)
+
+MATCH = _record(finish="f8", server="i8")
 
 JOB = _record(arrival="f8", size="f8", patience="f8")
 
@@ -154,6 +162,7 @@ CLOCK = _record(
     cubes="f8",
     # In a pool:
     in_service="i8",
+    first_free="i8",
     servers="i8",
     shift_end="f8",
     accrued="f8",  # what the jobs still present had been charged at the last charge
@@ -174,7 +183,8 @@ class Pool(NamedTuple):
     """The servers of a pool."""
 
     shifts: Records  # SHIFT, by slot
-    serving: Records  # SERVICE, by lane: a heap with the earliest finish first
+    servers: Records  # SERVER, by lane and server
+    matches: Records  # MATCH, by lane; see `tournament`
 
 
 class Sim(NamedTuple):

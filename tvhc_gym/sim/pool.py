@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics, heap, periods, streams, tallies
+from tvhc_gym.sim import dynamics, periods, streams, tallies, tournament
 from tvhc_gym.sim.dynamics import clock_of, queue_of, resolution
 from tvhc_gym.sim.jit import inline
 from tvhc_gym.sim.layout import Sim, Tally
@@ -22,7 +22,11 @@ from tvhc_gym.sim.layout import Sim, Tally
 def open_servers(sim: Sim, lane: int) -> None:
     """Make every server free, in an episode or a run that has just begun."""
     clock = clock_of(sim, lane)
-    clock.in_service, clock.shift_end = 0, -math.inf
+    clock.in_service, clock.first_free, clock.shift_end = 0, 0, -math.inf
+    for server in range(clock.most_servers):
+        sim.pool.servers[lane, server].next_free = server + 1
+    for match in range(sim.pool.matches.shape[1]):
+        sim.pool.matches[lane, match].finish = math.inf
     for number in range(len(sim.classes)):
         queue = queue_of(sim, lane, number)
         queue.in_service = queue.abandoned = 0
@@ -60,20 +64,23 @@ def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: 
 
 @inline
 def _finish_due(sim: Sim, tally: Tally | None, lane: int) -> None:
-    clock, serving = clock_of(sim, lane), sim.pool.serving[np.uint64(lane)]
-    due, first = clock.now + resolution(clock), serving[0]
-    while clock.in_service and first.finish <= due:
-        queue_of(sim, lane, first.job_class).in_service -= 1
+    clock, matches = clock_of(sim, lane), sim.pool.matches[np.uint64(lane)]
+    due, first = clock.now + resolution(clock), matches[tournament.FINAL]
+    while first.finish <= due and clock.in_service:
+        number = first.server
+        server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
+        queue = queue_of(sim, lane, server.job_class)
         if tally is None:
             if clock.notes_luck and clock.first_move:
                 served = clock.duration - (clock.now - first.finish)
-                expected = served / sim.classes[np.uint64(first.job_class)].mean_size
-                queue_of(sim, lane, first.job_class).surplus_finishes += 1 - expected
+                expected = served / sim.classes[np.uint64(server.job_class)].mean_size
+                queue.surplus_finishes += 1 - expected
             if not clock.cost_until_start:
-                clock.accrued -= dynamics.charged(
-                    sim, first.job_class, first.finish - first.arrival
-                )
-        heap.pop(serving, clock.in_service)
+                stay = first.finish - server.arrival
+                clock.accrued -= dynamics.charged(sim, server.job_class, stay)
+        tournament.set_finish(matches, number, math.inf)
+        server.next_free, clock.first_free = clock.first_free, number
+        queue.in_service -= 1
         clock.in_service -= 1
 
 
@@ -101,8 +108,15 @@ def _settle(sim: Sim, tally: Tally | None, lane: int) -> tuple[int, int, float]:
 
 @inline
 def _next_finish(sim: Sim, lane: int) -> float:
-    first = sim.pool.serving[np.uint64(lane), 0]
-    return first.finish if clock_of(sim, lane).in_service else math.inf
+    return float(sim.pool.matches[np.uint64(lane), tournament.FINAL].finish)
+
+
+@inline
+def _next_free(sim: Sim, lane: int) -> float:
+    """While every server is busy: the first time at which one may not be."""
+    clock = clock_of(sim, lane)
+    more_may_come = clock.in_service < clock.most_servers
+    return min(_next_finish(sim, lane), clock.shift_end if more_may_come else math.inf)
 
 
 @inline
@@ -130,11 +144,7 @@ def advance(sim: Sim, tally: Tally | None, lane: int) -> None:
             clock.over = clock.unstable or reached >= clock.horizon
         if clock.over or (clock.waiting and clock.in_service < clock.servers):
             return
-        until = clock.next_arrival
-        if clock.waiting:
-            more_may_come = clock.in_service < clock.most_servers
-            until = min(_next_finish(sim, lane), clock.shift_end if more_may_come else math.inf)
-        _pass_time(sim, tally, lane, until)
+        _pass_time(sim, tally, lane, _next_free(sim, lane) if clock.waiting else clock.next_arrival)
 
 
 @inline
@@ -142,10 +152,11 @@ def act(sim: Sim, tally: Tally | None, lane: int, action: int, hold: float) -> N
     """Start the oldest job of the class `action`; or else idle until an event, or for `hold`."""
     clock = clock_of(sim, lane)
     if action < len(sim.classes):
-        queue, serving = queue_of(sim, lane, action), sim.pool.serving[np.uint64(lane)]
-        heap.push(
-            serving, clock.in_service, clock.now + queue.size, clock.now, queue.arrival, action
-        )
+        queue, number = queue_of(sim, lane, action), clock.first_free
+        server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
+        server.start, server.arrival, server.job_class = clock.now, queue.arrival, action
+        tournament.set_finish(sim.pool.matches[np.uint64(lane)], number, clock.now + queue.size)
+        clock.first_free = server.next_free
         clock.in_service += 1
         queue.in_service += 1
         _leave_queue(sim, tally, lane, action, True)

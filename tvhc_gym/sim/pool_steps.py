@@ -1,8 +1,10 @@
 """A pool in the steps of an episode, each of which is charged what the jobs cost during it."""
 
+import math
+
 import numpy as np
 
-from tvhc_gym.sim import dynamics, periods, pool, streams
+from tvhc_gym.sim import dynamics, periods, pool, streams, tournament
 from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Sim
@@ -23,10 +25,14 @@ def accrued(sim: Sim, lane: int) -> float:
                 total += charged(sim, number, clock.now - arrival)
             job += 1
             arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
-    for place in range(0 if clock.cost_until_start else clock.in_service):
-        entry = sim.pool.serving[np.uint64(lane), np.uint64(place)]
-        if clock.now - entry.arrival > sim.classes[np.uint64(entry.job_class)].free_until:
-            total += charged(sim, entry.job_class, clock.now - entry.arrival)
+    number, busy = 0, 0 if clock.cost_until_start else clock.in_service
+    while busy and number < clock.most_servers:
+        server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
+        if tournament.finish_of(sim.pool.matches[np.uint64(lane)], number) < math.inf:
+            busy -= 1
+            if clock.now - server.arrival > sim.classes[np.uint64(server.job_class)].free_until:
+                total += charged(sim, server.job_class, clock.now - server.arrival)
+        number += 1
     return total
 
 

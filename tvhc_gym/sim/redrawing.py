@@ -1,8 +1,8 @@
 """Draw afresh all that has not happened yet, and keep all that has."""
 
-import numpy as np
+import math
 
-from tvhc_gym.sim import dynamics, heap, pool_steps, streams
+from tvhc_gym.sim import dynamics, pool_steps, streams, tournament
 from tvhc_gym.sim.draws import bits_at
 from tvhc_gym.sim.dynamics import clock_of, queue_of
 from tvhc_gym.sim.jit import by_system, inline, kernel
@@ -17,15 +17,17 @@ def _nothing(sim: Sim, lane: int, now: float) -> None:
 
 @inline
 def _redraw_pool(sim: Sim, lane: int, now: float) -> None:
-    clock, serving = clock_of(sim, lane), sim.pool.serving[np.uint64(lane)]
+    clock, matches = clock_of(sim, lane), sim.pool.matches[lane]
     for number in range(len(sim.classes)):
         queue = queue_of(sim, lane, number)
         queue.patience = streams.patience_of(sim.stored, sim.classes[number], queue, queue.job)
-    for place in range(clock.in_service):
-        entry, bits = serving[place], bits_at(bits_at(clock.key, 1), place)
-        start, number = entry.start - now, entry.job_class
-        size = streams.size_beyond(sim.stored, sim.classes[number], bits, -start)
-        heap.push(serving, place, start + size, start, entry.arrival - now, number)
+    for number in range(clock.most_servers):
+        if tournament.finish_of(matches, number) < math.inf:
+            server, bits = sim.pool.servers[lane, number], bits_at(bits_at(clock.key, 1), number)
+            server.start, server.arrival = server.start - now, server.arrival - now
+            job_class = sim.classes[server.job_class]
+            size = streams.size_beyond(sim.stored, job_class, bits, -server.start)
+            tournament.set_finish(matches, number, server.start + size)
     clock.accrued = pool_steps.accrued(sim, lane)
 
 
