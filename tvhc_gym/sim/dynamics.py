@@ -50,7 +50,8 @@ def survey(sim: Sim, lane: int) -> tuple[int, int, float]:
         waiting += arrival <= now
         oldest = job_class if arrival < earliest else oldest
         earliest = min(earliest, arrival)
-        next_arrival = min(next_arrival, math.inf if arrival <= now else arrival)
+        # A comparison of its own compiles to a blend; the one above, used again, to a branch.
+        next_arrival = min(next_arrival, arrival if arrival - now > 0 else math.inf)
     return waiting, oldest, next_arrival
 
 

@@ -117,7 +117,9 @@ def _contest_of_parabolas(
             )
         values[number] = value = value if age >= 0 else -np.inf
         ahead = (value > top) | ((value == top) & (age > top_age))
-        leader, top_age = (number if ahead else leader), (age if ahead else top_age)
+        leader = number if ahead else leader
+        # That is `age if ahead else top_age`, in a form that compiles without a branch.
+        top_age = max(age if value >= top else -np.inf, top_age if value <= top else -np.inf)
         top, hold = max(top, value), min(hold, piece.end - age)
     hold = min(hold, queue_of(sim, 0, leader).remaining)
     top_slope, top_curvature = slopes[np.uint64(leader)], curvatures[np.uint64(leader)]

@@ -58,12 +58,12 @@ def _line(piece: Piece) -> tuple[float, float, float, float]:
 @inline
 def find_piece(pieces: Records, first: int, last: int, age: float) -> Record:
     """The piece from `first` to `last` that holds `age`."""
-    while first < last:
-        middle = (first + last) >> 1
-        if age >= pieces[np.uint64(middle)].end:
-            first = middle + 1
-        else:
-            last = middle
+    others = last - first
+    while others > 0:
+        half = (others + 1) >> 1
+        # The sign bit shifts `half` away. A comparison would compile to a branch, often misguessed.
+        earlier = np.float64(age - pieces[np.uint64(first + half - 1)].end).view(np.int64) >> 63
+        first, others = first + (half >> (earlier & 63)), others - half
     return pieces[np.uint64(first)]
 
 
