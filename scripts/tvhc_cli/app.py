@@ -34,7 +34,6 @@ from tvhc_cli.commands import (
 )
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "list": listing.listing,
     "explain": explain.explain,
     "compare": compare.compare,
     "bench": bench.bench,
@@ -90,6 +89,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+app.command("list")(listing.listing)  # It has no input to guard, and must not wait for imports.
 for _name, _command in _COMMANDS.items():
     app.command(_name)(_guarded(_command))
 

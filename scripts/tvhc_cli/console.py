@@ -75,6 +75,8 @@ def showing_progress() -> Iterator[None]:
 
 
 def _plain(text: str) -> str:
+    if text.isprintable():  # That spares `tvhc list` the import.
+        return text
     from tvhc_gym.checks import printable
 
     return "\n".join(map(printable, text.split("\n")))

@@ -1,10 +1,15 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from examples import DATA, draw_log, read_csv, two_classes, write_log
+from tvhc_agents.registry import NAMED
+from tvhc_cli.commands import listing
 from tvhc_gym import Deadline, JobClass, Scenario, load_scenario, save_scenario
+from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support import files
 
 SHORT = ("--horizon", 300, "--replications", 4)
@@ -169,7 +174,20 @@ def test_sweep_counts_wins_and_losses(tvhc):
 
 
 def test_list_names_the_scenarios_and_agents(tvhc):
-    assert {"sla-tiers", "crowd", "whittle", "trained-ppo"} <= set(tvhc("list").stdout.split())
+    assert list(listing.AGENTS) == [*NAMED, "recorded"]
+    shown = " ".join(tvhc("list").stdout.split())
+    assert all(f" {name} " in shown for name in listing.AGENTS)
+    for s in map(load_scenario, BUILT_IN):
+        servers = "14 to 22" if s.name == "call-centre" else s.servers
+        assert f"{s.name} {len(s.classes)} {servers} {s.description}" in shown
+
+
+def test_list_waits_for_no_heavy_import():
+    code = (
+        "import sys, tvhc_cli.app as a; a.app(['list'], standalone_mode=False); "
+        "assert not {'numpy', 'tvhc_gym'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
 @pytest.mark.parametrize(
