@@ -129,3 +129,12 @@ def test_the_tuned_slopes_are_as_good_as_the_best_on_a_grid():
 def test_a_bad_agent_name_is_refused_with_its_cause(name, cause):
     with pytest.raises(InputError, match=cause):
         make(name, "two-deadlines")
+
+
+@pytest.mark.parametrize("load", [0.5, 0.7, 0.8, 0.9, 0.95])
+def test_on_lookahead_the_deadline_class_overtakes_at_the_published_age(load):
+    """Figure 8 of the authors' LookAhead paper, Queueing Systems 110:7."""
+    age = 10 - np.log(30) / (3 - 9 * load / 4)
+    agent = make("whittle", load_scenario("lookahead", load))
+    ages = [[age + by, other] for by in (-1e-4, 1e-4) for other in (0.1, 50)]
+    assert agent.predict(ages)[0].tolist() == [1, 1, 0, 0]
