@@ -18,9 +18,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 import torch
-from benchmark_peers import LOAD, SERVERS, cimba_jobs, ciw_jobs
 from stable_baselines3 import PPO
 
+from benchmark_peers import LOAD, SERVERS, cimba_jobs, ciw_jobs
 from tvhc_agents import compare, make, train
 from tvhc_agents.evaluation import replications, workers
 from tvhc_gym import Constant, JobClass, Polynomial, Scenario, load_scenario

@@ -16,6 +16,7 @@ from tvhc_agents.replaying import replay
 from tvhc_agents.results import Results, load_results
 from tvhc_agents.rules import index_agent
 from tvhc_agents.studies.benchmark.running import bench
+from tvhc_agents.studies.benchmark.scores import load_scores
 from tvhc_agents.studies.random_scenarios import random_scenario
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "compare",
     "index_agent",
     "load_results",
+    "load_scores",
     "make",
     "make_sb3_env",
     "random_scenario",

@@ -9,7 +9,7 @@ import pytest
 from stable_baselines3 import DQN, PPO
 
 from examples import DATA
-from tvhc_agents import compare, load_results, make, train
+from tvhc_agents import compare, load_results, load_scores, make, train
 from tvhc_gym import load_scenario
 
 STORED = DATA / "format-1"
@@ -55,3 +55,16 @@ def test_a_stored_run_resumes(name, tmp_path):
     assert after["curve"][: len(before["curve"])] == before["curve"]
     assert after["curve"][-1]["steps"] >= steps
     assert after["best"]["vs_whittle"] <= before["best"]["vs_whittle"]
+
+
+def test_stored_scores_open_whole():
+    stored = json.loads((STORED / "bench/bench.json").read_text("utf-8"))
+    scores = load_scores(STORED / "bench")
+    assert stored.items() <= scores.model_dump().items()
+    assert scores["edf"].score == scores["edf", "hotline"].saving
+
+
+@pytest.mark.parametrize("name", ["pool-index-run", "pool-ppo-run"])
+def test_a_stored_run_on_a_pool_saves_what_it_recorded(name):
+    row = compare("hotline", {name: STORED / name}, horizon=1e5, replications=8)[name]
+    assert row.vs_whittle == pytest.approx(record(STORED / name)["best"]["vs_whittle"], abs=0.03)
