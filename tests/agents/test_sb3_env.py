@@ -1,6 +1,5 @@
 """`make_sb3_env` against Stable-Baselines3's own `DummyVecEnv`, and the docs' loop."""
 
-import re
 import warnings
 
 import gymnasium as gym
@@ -10,8 +9,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 
-from examples import ROOT
-from tvhc_agents import make, make_sb3_env
+from tvhc_agents import Objective, make, make_sb3_env
 
 BACKLOGS = [{"backlog": {"short": [5.0]}}, {}, {"backlog": {"long": np.array([9.0, 2.0])}}]
 
@@ -93,14 +91,16 @@ def test_with_average_cost_an_episodes_reward_is_its_busy_periods():
     assert periods > 5
 
 
-def test_the_docs_loop_keeps_just_the_steps_that_a_single_environment_takes():
-    page = (ROOT / "docs/training.md").read_text("utf-8")
-    code = re.search(r"A loop of your own.*?```python\n(.*?)```", page, re.DOTALL)[1]
-    exec(code.replace(" 8,", " 1,").replace("(8,", "(1,"), names := {"gym": gym})
+def test_the_steps_that_count_are_just_those_that_a_single_environment_takes():
+    envs = Objective(gym.make_vec("TVHC-v0", 1, horizon=20.0))
     env, ends = gym.make("TVHC-v0", horizon=20.0), 0
-    seen, _ = env.reset(seed=0)
-    for before, action, reward, _, after in (t for t in names["transitions"] if len(t[0])):
-        following, wanted, _, over, _ = env.step(action[0])
-        assert (*before[0], reward[0], *after[0]) == (*seen, wanted, *following)
-        seen, ends = env.reset()[0] if over else following, ends + over
+    envs.reset(seed=0), env.reset(seed=0)
+    for action in np.random.default_rng(0).integers(2, size=(300, 1)):
+        after, *_, info = envs.step(action)
+        if info["counts"][0]:
+            following, reward, _, over, _ = env.step(action[0])
+            assert (*after[0], -info["cost"][0]) == (*following, reward)
+            if over:
+                env.reset()
+                ends += 1
     assert ends
