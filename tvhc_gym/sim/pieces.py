@@ -63,7 +63,7 @@ def find_piece(pieces: Records, first: int, last: int, age: float) -> Record:
         half = (others + 1) >> 1
         # The sign bit shifts `half` away. A comparison would compile to a branch, often misguessed.
         earlier = np.float64(age - pieces[np.uint64(first + half - 1)].end).view(np.int64) >> 63
-        first, others = first + (half >> (earlier & 63)), others - half
+        first, others = first + (half >> (int(earlier) & 63)), others - half
     return pieces[np.uint64(first)]
 
 
