@@ -1,15 +1,10 @@
 """What must be said beside the result of a replay."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from tvhc_agents.evaluation.policy import IndexPolicy
-from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.results import staff
 from tvhc_agents.stages import Stage
 from tvhc_agents.waiting import Service, fcfs_waits, recorded_waits
-from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
 from tvhc_gym.sim import System
 
@@ -44,18 +39,3 @@ def of_stage(stage: Stage, system: System, log: Log, seed: int) -> tuple[list[st
                 f"{said} Either its rule was far from FCFS, or the model misses something"
             )
     return notes, doubts
-
-
-def check_clocks(stage: Stage, agents: Mapping[str, Agent]) -> None:
-    """The log's staffing is one long period, which would show an agent the wrong time of day."""
-    for label, agent in agents.items():
-        if (
-            stage.served_by is not stage.plan
-            and stage.plan.period
-            and agent.observation == "system"
-            and not isinstance(agent, IndexPolicy)  # It reads only the free servers.
-        ):
-            raise InputError(
-                f"{label} reads the place in the period, which the log's staffing does not keep; "
-                "replay it without --staffing"
-            )

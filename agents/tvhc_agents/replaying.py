@@ -2,19 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tvhc_agents import blocks, recorded, registry, replay_doubts, stages, waiting, what_ifs
 from tvhc_agents.evaluation import replications, scoring
 from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import fairness
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
 from tvhc_agents.results import Results, Row, staff
 from tvhc_agents.stages import Stage
 from tvhc_gym import checks, limits, placeholders, scales
-from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import Log, LogLike
 from tvhc_gym.logs.staffing import revealed
 from tvhc_gym.logs.stored_options import as_log
@@ -101,13 +101,17 @@ def run(
     has_fcfs = isinstance(named := chosen.get("fcfs"), str) and named == "fcfs"
     doubts = [placeholders.WARNING] * placeholders.has_placeholder_costs(scenario)
     for number, stage in enumerate(staged):
-        jobs = stage.placed(completed(log, stage.served_by, seed))
-        system, found = System.of(stage.served_by, jobs), {}
+        jobs = stage.jobs(log, seed)
+        system, found = stage.system(jobs), {}
         cut = blocks.cut(
             log, scenario.period, waiting.fcfs_waits(stage.served_by, jobs, seed, system)
         )
         by_block = {}
-        for row, fates in replayed(stage, system, log, chosen, review, seed):
+        # Whittle goes first, chosen or not, since every row is set beside it.
+        listed = {"whittle": "whittle", **chosen}.items()
+        runnable = {label: registry.runnable(agent, stage.plan) for label, agent in listed}
+        fairness.warn_if_seen(chosen, runnable, log, scenario)
+        for row, fates in replayed(stage, system, log, runnable, review, seed):
             if len(cut.cuts):
                 by_block[row.agent] = cut.costs(scenario, log, *fates).sum(axis=1)
             if row.agent == "whittle":
@@ -173,25 +177,21 @@ def _add_gaps(
 
 
 def replayed(
-    stage: Stage, system: System, log: Log, chosen: Mapping[str, Any], review: float, seed: int
+    stage: Stage, system: System, log: Log, agents: Mapping[str, Agent], review: float, seed: int
 ) -> Iterator[tuple[Row, Fates]]:
-    """Whittle goes first, chosen or not, since every row is set beside it."""
+    """Each agent's row and fates, in turn. Rows from Whittle's on have their gap from it."""
     scenario, start = stage.plan, log.arrivals.min()
-    everyone = {"whittle": "whittle", **chosen}
-    runnable = {label: registry.runnable(agent, scenario) for label, agent in everyone.items()}
-    fairness.warn_if_seen(chosen, runnable, log, scenario)
-    replay_doubts.check_clocks(stage, runnable)
-    if not all(isinstance(agent, IndexPolicy) for agent in runnable.values()):
+    if not all(isinstance(agent, IndexPolicy) for agent in agents.values()):
         scales.check_length(scenario, float(np.nansum(log.sizes)), review, limits.EPISODE_STEPS)
     whittle = None
-    for label, agent in runnable.items():
+    for label, agent in agents.items():
         runs = replications.drive(
             agent, system, review, **waiting.draws(stage.served_by, log, seed)
         )
         outcome, starts = runs.totals(), runs.starts()
         fates = Fates(runs.departures(), starts)
         del runs, starts
-        whittle = float(outcome.cost.sum()) if whittle is None else whittle
+        whittle = float(outcome.cost.sum()) if label == "whittle" else whittle
         row = _row(scenario, log, label, outcome, fates, whittle, start)
         row.servers, row.description = stage.servers, agent.description
         for times in fates:

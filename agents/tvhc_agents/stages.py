@@ -9,9 +9,11 @@ from tvhc_agents import what_ifs
 from tvhc_gym import checks, cycles
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs import staffing
+from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import Log
 from tvhc_gym.logs.staffing import Staffing
 from tvhc_gym.scenario import Scenario, schedule
+from tvhc_gym.sim import System
 
 _SLOTS = 24
 _STAND_IN = 0.95
@@ -26,12 +28,18 @@ class Stage(NamedTuple):
     origin: float  # of the log's clock, in the period of `served_by`
     servers: float  # the mean, as rows give it
     as_logged: bool = False
+    lead: float = 0.0  # where in the plan's period that of `served_by` starts
 
-    def placed(self, log: Log) -> Log:
-        """The log, in step with the schedule."""
+    def jobs(self, log: Log, seed: int) -> Log:
+        """The log with its missing values drawn, in step with the schedule."""
+        log = completed(log, self.served_by, seed)
         if self.served_by is self.plan:
             return log
         return replace(log, origin=self.origin, clock_change=False)
+
+    def system(self, jobs: Log) -> System:
+        """A log's staffing is one long period, but agents must see the plan's time of day."""
+        return System.of(self.served_by, jobs).showing(self.plan.period, self.lead)
 
     def capacity(self, log: Log) -> float:
         """The server time from the first arrival to the last."""
@@ -79,7 +87,7 @@ def _logged(scenario: Scenario, log: Log, revealed: Staffing, shift: int) -> Sta
     steady = tuple(replace(c, arrival_profile=None) for c in scenario.classes)
     period = len(slots) * real.width
     served_by = with_servers(scenario, slots, steady, period=period, arrival_profile=None)
-    return Stage(plan, served_by, -real.start, real.mean(log), shift == 0)
+    return Stage(plan, served_by, -real.start, real.mean(log), shift == 0, log.origin + real.start)
 
 
 def _typical(scenario: Scenario, log: Log, real: Staffing) -> cycles.Servers:

@@ -110,3 +110,17 @@ def test_jobs_that_abandoned_are_not_silently_served(log):
     patient = replace(patient, classes=[replace(c, patience=None) for c in patient.classes])
     with pytest.warns(UserWarning, match="no `patience`"):
         replay(patient, log, ["fcfs"])
+
+
+def test_on_the_logs_staffing_an_agent_still_sees_the_time_of_day(log):
+    angles = []
+
+    def watching(observation):
+        angles.append(np.arctan2(*observation[-2:]))
+        return int(observation[:2].argmax())
+
+    watching.observation = "system"
+    starts = replay(desk(), log, [watching], staffing="log").starts["watching"]
+    true = np.exp(2j * np.pi * (starts[~np.isnan(starts)] + log.origin) / DAY)
+    seen = np.exp(1j * np.array(angles[-200:]))
+    assert np.abs(seen[:, None] - true).min(axis=1).max() < 1e-6

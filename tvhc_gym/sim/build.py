@@ -71,6 +71,12 @@ class System:
         pool = {"profiles": profiles, "shifts": _shifts(scenario)}
         return replace(drawn, classes=classes, clock=clock, **pool)
 
+    def showing(self, period: float | None, lead: float) -> "System":
+        """The same system, observed by another `period`, in which its own time 0 is at `lead`."""
+        clock = self.clock.copy()
+        clock["shown_period"], clock["shown_lead"] = period or 0, lead % (period or 1)
+        return replace(self, clock=clock)
+
 
 def lanes(
     system: System, count: int, length: float, review_interval: float, allow_idling: bool
@@ -120,10 +126,8 @@ def _drawn(scenario: Scenario, expected_reward: bool) -> System:
     clock = np.zeros(1, CLOCK)
     clock["preemptive"], clock["expected_reward"] = scenario.preemptive, expected_reward
     clock["time_unit"], clock["cost_unit"] = shortest_size(scenario), typical_period_cost(scenario)
-    clock["period"], clock["cost_until_start"] = (
-        scenario.period or 0,
-        scenario.cost_until == "start",
-    )
+    clock["period"] = clock["shown_period"] = scenario.period or 0
+    clock["cost_until_start"] = scenario.cost_until == "start"
     clock["servers"] = clock["most_servers"] = max(schedule(scenario))
     clock["impatient"], clock["longest_wait"] = classes["impatient"].any(), math.inf
     profiles = _profiles(scenario, classes) if why_no_busy_periods(scenario) else None

@@ -152,6 +152,8 @@ CLOCK = _record(
     episode="i8",
     key="u8",
     phase="f8",  # the place in the period at which `now` is 0
+    shown_period="f8",  # the one that observations show; see `System.showing`
+    shown_lead="f8",
     # In a run:
     luck_key="u8",  # for a policy's own random numbers
     overshoot="f8",

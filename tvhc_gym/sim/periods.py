@@ -75,4 +75,5 @@ def change_shift(shifts: Records, clock: Record, time: float) -> None:
 @inline
 def angle(clock: Record) -> float:
     """The place in the period, in radians; 0 if there is none."""
-    return 2 * math.pi * ((clock.now + clock.phase) / clock.period % 1) if clock.period else 0.0
+    time, period = clock.now + clock.phase + clock.shown_lead, clock.shown_period
+    return 2 * math.pi * (time / period % 1) if period else 0.0

@@ -18,10 +18,8 @@ from tvhc_agents.results import Row
 from tvhc_agents.waiting import fcfs_waits
 from tvhc_gym import scales
 from tvhc_gym.logs import distributions
-from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.sim import System
 from tvhc_gym.support import seeds
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
@@ -102,11 +100,10 @@ class Replayed(Arena):
     ) -> None:
         self.log, self._seed, self._given = log, seed, (scenario, log, staffed_as, seed)
         (self.stage,) = stages.stages(scenario, log, shift, staffed_as)
-        served_by = self.stage.served_by
-        self.jobs = self.stage.placed(completed(log, served_by, seed))
-        self.system = System.of(served_by, self.jobs)
+        self.jobs = self.stage.jobs(log, seed)
+        self.system = self.stage.system(self.jobs)
         self.blocks = cut or blocks.cut(
-            log, scenario.period, fcfs_waits(served_by, self.jobs, seed, self.system)
+            log, scenario.period, fcfs_waits(self.stage.served_by, self.jobs, seed, self.system)
         )
         self.plan, self.worth = self.stage.plan, self.blocks.worth
 
@@ -134,13 +131,10 @@ class Replayed(Arena):
             for number, c in enumerate(served_by.classes):
                 rows = np.flatnonzero(numbers == number)
                 jobs.sizes[rows] = distributions.draw(c.size, len(rows), rng) / c.service_rate
-            system = System.of(served_by, jobs)
+            system = self.stage.system(jobs)
             runs = (replications.drive(policy, system, math.inf) for policy in (mine, theirs))
             costs.append([each.totals().cost.sum() for each in runs])
         return blocks.gap(np.array(costs)[:, 0], np.array(costs)[:, 1], _REDRAWS)
 
     def _replayed(self, policies: Policies) -> Iterator[tuple[Row, replaying.Fates]]:
-        found = replaying.replayed(
-            self.stage, self.system, self.log, policies, math.inf, self._seed
-        )
-        return (each for each in found if each[0].agent in policies)
+        return replaying.replayed(self.stage, self.system, self.log, policies, math.inf, self._seed)
