@@ -9,7 +9,7 @@ from make_example_log import EXAMPLES, recorded
 from tvhc_agents import make
 from tvhc_agents.advice import advising, evidence
 from tvhc_agents.advice.arenas import Drawn, Replayed
-from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_gym import Constant, Scenario, load_scenario
 from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support.seeds import Purpose
@@ -17,7 +17,7 @@ from tvhc_gym.support.seeds import Purpose
 DESK = load_scenario(EXAMPLES / "calls.toml")
 
 
-def long_run_gap(scenario: Scenario, mine: IndexPolicy, theirs: IndexPolicy) -> tuple[float, float]:
+def long_run_gap(scenario: Scenario, mine: Agent, theirs: Agent) -> tuple[float, float]:
     """One rule's cost over another's, less 1, and the noise in that."""
     arena = Drawn(scenario, 1, Purpose.SCORING)
     value, ci95 = arena.gap(*arena.score({"mine": mine, "theirs": theirs}).values()) or (0, 0)
@@ -50,7 +50,7 @@ def advice(pool: Scenario = DESK, logs: int = 50) -> None:
         chosen, today = decision.chosen, decision.present
         gap = decision.evidence.measuring.gap(*(decision.outcomes[r.name] for r in (chosen, today)))
         if chosen is not today and gap and gap.ci95:
-            if (key := (chosen.name, chosen.policy.curves)) not in truths:
+            if (key := (chosen.name, getattr(chosen.policy, "curves", None))) not in truths:
                 truths[key] = long_run_gap(pool, chosen.policy, today.policy)[0]
             held.append(abs(gap.value - truths[key]) <= gap.ci95)
     print(f"held in {sum(held)} of {len(held)};", dict(verdicts))
@@ -70,6 +70,7 @@ def tables() -> None:
     for name in BUILT_IN:
         found = advising.advise(scenario := load_scenario(name), None)
         rule = found.decision.advised
+        assert found.table
         gap, noise = long_run_gap(scenario, found.table.policy(""), rule.policy)
         print(f"{name}: {rule.name}, {len(found.table.rows())} rows, {gap:+.2%} ± {noise:.2%}")
 

@@ -127,3 +127,10 @@ def test_a_reserve_can_be_replayed_on_the_logs_staffing():
     keeping = IndexPolicy(make("fcfs", URGENT).curves, "", reserves=[0, 1])
     results = replay(URGENT, recorded(URGENT, 2, 0), ["fcfs", keeping], staffing="log")
     assert results["agent"].classes[0].mean_wait < results["fcfs"].classes[0].mean_wait
+
+
+def test_the_costs_of_every_class_are_halved_and_doubled():
+    scenario = Scenario([JobClass(f"c{n}", 0.05, 1, Constant(1.3**n)) for n in range(14)])
+    found = advising.advise(scenario, arriving(scenario, 20_000, 0))
+    assert [each.name for each in found.sensitivity[::2]] == list(scenario.class_names)
+    assert all(each.holds for each in found.sensitivity)

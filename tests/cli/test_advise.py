@@ -56,6 +56,27 @@ def test_one_preemptive_server_gets_the_cmu_order_and_its_saving_by_theory(tvhc)
     assert "would overwrite" in refused.stderr
 
 
+@pytest.mark.parametrize("log", [[], ["log.csv"]])
+def test_the_present_rule_can_be_any_agent(tvhc, log):
+    classes = [JobClass("dull", 0.3, 1, Constant(1)), JobClass("dear", 0.3, 1, Constant(9))]
+    save_scenario(scenario := Scenario(classes), "s.toml")
+    write_log(Path("log.csv"), arriving(scenario, 40_000, 0))
+    Path("dispatchers.py").write_text(
+        "def right(ages): return int(ages[1] >= 0)\ndef wrong(ages): return int(ages[0] < 0)"
+    )
+    tvhc("advise", "s.toml", *log, "--present", "dispatchers:wrong", "--out", "o")
+    results = load_results("o")
+    row, first, second = results[results.recommended], 0.3 / 0.7, 0.6 / 0.4 - 0.3 / 0.7
+    exact = (9 * first + second) / (first + 9 * second) - 1
+    assert row.vs_present == pytest.approx(exact, abs=1.5 * row.vs_present_ci95)
+    assert Path("o/rule.csv").exists()
+
+    said = tvhc("advise", "s.toml", *log, "--present", "dispatchers:right", "--out", "o").stdout
+    assert said.startswith("Change nothing.\nGo on with dispatchers:right.")
+    assert not Path("o/rule.csv").exists()
+    assert "there is no <code>rule.csv" in Path("o/report.html").read_text("utf-8")
+
+
 def test_placeholders_and_a_short_log_are_said_in_the_report(tvhc):
     only = JobClass("a", 0.1, 0.2, Constant(1))
     scenario = Scenario([only], placeholder_costs=placeholders.mark(only))
@@ -71,7 +92,7 @@ def test_placeholders_and_a_short_log_are_said_in_the_report(tvhc):
     ("arguments", "message"),
     [
         (["--unit", "min"], "--unit is for reading a log"),
-        (["--present", "random"], "must rank jobs by class and age"),
+        (["--present", "recorded"], "only `replay` has it"),
         (["--present", "mine.csv"], "no such run folder, model or rule file"),
         (["one.csv"], "Give a longer one"),
     ],

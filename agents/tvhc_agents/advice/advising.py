@@ -1,21 +1,23 @@
 """From a scenario, and perhaps its log, to one rule and the evidence for it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 
 from tvhc_agents import blocks, registry, replay_doubts
 from tvhc_agents.advice import evidence, exporting
 from tvhc_agents.advice.arenas import Arena, Outcome, Replayed
-from tvhc_agents.advice.candidates import Rule, Search, candidates
+from tvhc_agents.advice.candidates import Kind, Rule, Search, candidates
 from tvhc_agents.advice.choosing import WORTHWHILE, choose, clearly_cheaper
 from tvhc_agents.advice.evidence import Evidence
 from tvhc_agents.advice.record import Record, record
 from tvhc_agents.advice.sensitivity import Repriced, sensitivity
 from tvhc_agents.advice.staffing import Staffed, staffing
 from tvhc_agents.evaluation.policy import IndexPolicy
-from tvhc_agents.results import Results, Row
+from tvhc_agents.learning import fairness
+from tvhc_agents.results import Results
 from tvhc_agents.rules.rule_file import RuleTable
 from tvhc_gym import checks, placeholders, scales
 from tvhc_gym.checks import InputError
@@ -64,7 +66,7 @@ class Advice:
     log: Log | None
     decision: Decision
     results: Results
-    table: RuleTable
+    table: RuleTable | None  # None if the present rule stays, and is no table
     table_gap: float | None  # the table's cost over the rule's, less 1
     staffing: list[Staffed]
     sensitivity: list[Repriced]
@@ -76,18 +78,15 @@ def advise(scenario: Scenario, log: Log | None, present: str = "fcfs", seed: int
     """`present` names the rule that is run today."""
     seed = checks.seed(seed)
     registry.labelled([present])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with _noting(doubts := []):
         jobs = evidence.logged(scenario, log, seed) if log else evidence.drawn(scenario, seed)
-    doubts = [str(each.message) for each in caught if each.category is UserWarning]
     # Each what-if would repeat those, and a rule that cannot be improved is simply not listed.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         decision = decide(jobs, present)
         arena, outcomes = jobs.measuring, decision.outcomes
         advised, today = decision.advised, decision.present
-        table = _table(jobs.choosing, advised)
-        (tabled,) = arena.score({"table": table.policy("")}).values()
-        gap = arena.gap(tabled, outcomes[advised.name])
+        table = _table(jobs.choosing, advised, optional=advised is today)
+        gap = table and arena.gap(_score(arena, table.policy("")), outcomes[advised.name])
         progress.report(_TASK, 0.7)
         staffed = staffing(arena, [today, advised], outcomes[today.name])
         progress.report(_TASK, 0.8)
@@ -97,6 +96,8 @@ def advise(scenario: Scenario, log: Log | None, present: str = "fcfs", seed: int
     if isinstance(arena, Replayed):
         unchecked = arena.stage._replace(as_logged=False)
         doubts += replay_doubts.of_stage(unchecked, arena.system, arena.jobs, seed)[1]
+        with _noting(doubts):
+            fairness.warn_if_seen({present: present}, {present: today.policy}, arena.log, scenario)
     doubts += filter(None, (outcomes[rule.name].row.warning for rule in (today, advised)))
     if gap and abs(gap.value) > WORTHWHILE:
         doubts.append(f"the cost of rule.csv is {gap.value:+.1%} off that of the rule it came from")
@@ -107,7 +108,7 @@ def advise(scenario: Scenario, log: Log | None, present: str = "fcfs", seed: int
         "present": today.name,
         "chosen": decision.chosen.name,
         "verdict": decision.verdict.value,
-        "rule_file_gap": gap and gap.value,
+        "rule_file_gap": gap.value if gap else None,
         "staffing": [each._asdict() for each in staffed],
         "sensitivity": [each._asdict() for each in repriced],
     }
@@ -118,16 +119,10 @@ def advise(scenario: Scenario, log: Log | None, present: str = "fcfs", seed: int
 def decide(jobs: Evidence, present: str) -> Decision:
     """The jobs that measure can veto the one chosen rule, but never put another in its place."""
     plan = jobs.choosing.plan
-    policy = registry.runnable(present, plan)
-    if not isinstance(policy, IndexPolicy):
-        raise InputError(
-            f"--present must rank jobs by class and age, and {present} does not; give a rule such "
-            "as fcfs, priority=a/b or head-start=90/0, or write yours as a rule.csv"
-        )
     progress.report(_TASK, 0)
-    today, search = Rule(present, policy), Search(plan, jobs.tuning)
+    today, search = Rule(present, registry.runnable(present, plan)), Search(plan, jobs.tuning)
     rules = [today, *(rule for rule in candidates(search) if rule.name != present)]
-    search.costs(rules)
+    search.costs([rule for rule in rules if rule.kind != Kind.OTHER])
     progress.report(_TASK, 0.5)
     policies = {rule.name: rule.policy for rule in rules}
     chosen = choose(jobs.choosing, jobs.choosing.score(policies), rules, today)
@@ -153,23 +148,35 @@ def _verdict(arena: Arena, outcomes: Mapping[str, Outcome], chosen: Rule, presen
     return Verdict.TENTATIVE if agrees else Verdict.UNCONFIRMED
 
 
-def reach(scenario: Scenario, row: Row) -> float:
-    """An age that few jobs pass, and that is past every deadline."""
-    stays = [entry.p99_response or 0.0 for entry in row.classes]
-    due = [c.deadline or 0.0 for c in scenario.classes]
-    return 2 * max(scales.typical_age(scenario), *stays, *due)
+@contextmanager
+def _noting(doubts: list[str]) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    doubts += [str(each.message) for each in caught if each.category is UserWarning]
 
 
-def _table(arena: Arena, rule: Rule) -> RuleTable:
+def _score(arena: Arena, policy: IndexPolicy) -> Outcome:
+    return arena.score({"rule": policy})["rule"]
+
+
+def _table(arena: Arena, rule: Rule, optional: bool) -> RuleTable | None:
     """The shortest table that costs what the rule does, or else the closest."""
-    (whole,) = arena.score({rule.name: rule.policy}).values()
-    for table in exporting.tables(
-        rule.policy, arena.plan.class_names, reach(arena.plan, whole.row)
-    ):
-        (tabled,) = arena.score({"table": table.policy("")}).values()
-        gap = arena.gap(tabled, whole)
-        if gap and abs(gap.value) + (gap.ci95 or 0) / 2 <= _FAITHFUL:
-            break
+    if not isinstance(rule.policy, IndexPolicy):
+        return None
+    whole, plan = _score(arena, rule.policy), arena.plan
+    # An age that few jobs pass, and that is past every deadline.
+    stays = [entry.p99_response or 0.0 for entry in whole.row.classes]
+    reach = 2 * max(scales.typical_age(plan), *stays, *(c.deadline or 0.0 for c in plan.classes))
+    try:
+        for table in exporting.tables(rule.policy, plan.class_names, reach):
+            gap = arena.gap(_score(arena, table.policy("")), whole)
+            if gap and abs(gap.value) + (gap.ci95 or 0) / 2 <= _FAITHFUL:
+                break
+    except InputError:
+        if optional:
+            return None
+        raise
     return table
 
 

@@ -1,7 +1,6 @@
 """Fixed sets of jobs on which rules are scored in pairs: drawn ones, or those of a log."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,8 +10,7 @@ import numpy as np
 
 from tvhc_agents import blocks, replaying, stages, what_ifs
 from tvhc_agents.evaluation import replications, scoring, statistics
-from tvhc_agents.evaluation.policy import IndexPolicy
-from tvhc_agents.evaluation.replications import REPLICATIONS, Run
+from tvhc_agents.evaluation.replications import REPLICATIONS, Agent, Run
 from tvhc_agents.evaluation.statistics import Estimate
 from tvhc_agents.results import Row
 from tvhc_agents.waiting import fcfs_waits
@@ -24,7 +22,7 @@ from tvhc_gym.support import seeds
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
-Policies = Mapping[str, IndexPolicy]
+Policies = Mapping[str, Agent]
 
 _JOBS = (1_600_000, 6_400_000)
 _REDRAWS = 16
@@ -69,6 +67,7 @@ class Drawn(Arena):
         self._run.check_length(REPLICATIONS)
 
     def score(self, policies: Policies) -> dict[str, Outcome]:
+        self._run.check_length(REPLICATIONS, policies.values())
         cells = [(policy, self._run) for policy in policies.values()]
         totals = list(replications.simulate(cells, range(REPLICATIONS), ""))
         rows = scoring.rows(self._run, policies, dict(zip(policies, totals, strict=True)), None)
@@ -106,6 +105,7 @@ class Replayed(Arena):
             log, scenario.period, fcfs_waits(self.stage.served_by, self.jobs, seed, self.system)
         )
         self.plan, self.worth = self.stage.plan, self.blocks.worth
+        self._review = scales.checked_review_interval(scenario, None)
 
     def score(self, policies: Policies) -> dict[str, Outcome]:
         return {
@@ -116,13 +116,13 @@ class Replayed(Arena):
     def shifted(self, servers: int) -> "Replayed":
         return Replayed(*self._given, f"{servers:+d}", self.blocks)
 
-    def waits(self, policy: IndexPolicy) -> Floats:
+    def waits(self, policy: Agent) -> Floats:
         """Each job's wait under a rule; NaN if it gave up."""
         ((_, (departures, starts)),) = self._replayed({"rule": policy})
         began = departures - self.jobs.sizes if starts is None else starts
         return np.maximum(began - self.log.arrivals, 0)
 
-    def gap_with_other_sizes(self, mine: IndexPolicy, theirs: IndexPolicy) -> Estimate | None:
+    def gap_with_other_sizes(self, mine: Agent, theirs: Agent) -> Estimate | None:
         """On these arrivals, bursts and all, but with sizes drawn afresh many times."""
         served_by, costs, numbers = self.stage.served_by, [], self.log.classes_in(self.plan)
         rng = np.random.default_rng(seeds.derive(self._seed, Purpose.VERDICT))
@@ -132,9 +132,11 @@ class Replayed(Arena):
                 rows = np.flatnonzero(numbers == number)
                 jobs.sizes[rows] = distributions.draw(c.size, len(rows), rng) / c.service_rate
             system = self.stage.system(jobs)
-            runs = (replications.drive(policy, system, math.inf) for policy in (mine, theirs))
+            runs = (replications.drive(each, system, self._review) for each in (mine, theirs))
             costs.append([each.totals().cost.sum() for each in runs])
         return blocks.gap(np.array(costs)[:, 0], np.array(costs)[:, 1], _REDRAWS)
 
     def _replayed(self, policies: Policies) -> Iterator[tuple[Row, replaying.Fates]]:
-        return replaying.replayed(self.stage, self.system, self.log, policies, math.inf, self._seed)
+        return replaying.replayed(
+            self.stage, self.system, self.log, policies, self._review, self._seed
+        )

@@ -2,22 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.policy import IndexPolicy, Policy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.evaluation.trials import Trials
-from tvhc_agents.rules import indices
+from tvhc_agents.rules import indices, tuned
 from tvhc_agents.rules.joint.agent import joint
 from tvhc_agents.rules.reserve import reserve
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario, schedule
 from tvhc_gym.support.arrays import Floats
 
-_MOST_ENUMERATED = 4
 _MOST_TRIES = 150
 _LEAST_GAIN = 0.002
 """A move that gains less is likelier to fit the luck of these jobs than to help."""
@@ -29,18 +29,20 @@ _SPREAD = 40
 class Kind(IntEnum):
     """From the simplest to run and explain."""
 
-    FCFS, ORDER, HEAD_STARTS, CURVES, RESERVE = range(5)
+    FCFS, ORDER, HEAD_STARTS, CURVES, RESERVE, OTHER = range(6)
 
 
 class Rule(NamedTuple):
-    """`name` is what `--agents` takes for it."""
+    """`name` is what `--agents` takes for it. Only the present rule may be no index rule."""
 
     name: str
-    policy: IndexPolicy
+    policy: Agent
 
     @property
     def kind(self) -> Kind:
         """By what it does, whatever its name."""
+        if not isinstance(self.policy, IndexPolicy):
+            return Kind.OTHER
         pieces = [piece for curve in self.policy.curves for piece in curve.pieces]
         if self.policy.allow_idling:
             return Kind.RESERVE
@@ -59,14 +61,14 @@ class Search:
     """Tries rules on one set of jobs, and remembers what each cost every class."""
 
     def __init__(self, scenario: Scenario, trials: Trials) -> None:
-        self.scenario, self._trials = scenario, trials
+        self.scenario, self.trials = scenario, trials
         self.tried: dict[str, tuple[Rule, Floats]] = {}
 
     def costs(self, rules: Sequence[Rule], prices: Floats | float = 1.0) -> Floats:
         """The total of each rule, with each class's costs multiplied by its price."""
         fresh = {rule.name: rule for rule in rules if rule.name not in self.tried}
         if fresh:
-            found = self._trials.class_costs([rule.policy for rule in fresh.values()])
+            found = self.trials.class_costs([cast(Policy, r.policy) for r in fresh.values()])
             self.tried |= zip(fresh, zip(fresh.values(), found, strict=True), strict=True)
         return np.array([(self.tried[rule.name][1] * prices).sum() for rule in rules])
 
@@ -98,19 +100,10 @@ def _ordered(scenario: Scenario, order: Sequence[int]) -> Rule:
 def _best_order(search: Search) -> Sequence[int]:
     """Every order of a few classes. With more, swap neighbours for as long as that helps."""
     scenario = search.scenario
-
-    def best(orders: Iterable[Sequence[int]]) -> Sequence[int]:
-        listed = list(orders)
-        return listed[_first_good(search.costs([_ordered(scenario, each) for each in listed]))]
-
-    age, curves = typical_age(scenario), indices.whittle(scenario).curves
-    order: Sequence[int] = sorted(range(len(curves)), key=lambda n: -float(curves[n](age)))
-    if len(order) <= _MOST_ENUMERATED:
-        return best(itertools.permutations(order))
-    for place in itertools.islice(itertools.cycle(range(len(order) - 1)), _MOST_TRIES):
-        swapped = [*order[:place], order[place + 1], order[place], *order[place + 2 :]]
-        order = best([order, swapped])
-    return order
+    if len(scenario.classes) > tuned.MOST_ENUMERATED:
+        return tuned.order_by_swaps(scenario, search.trials)
+    orders = list(itertools.permutations(tuned.by_urgency(scenario).tolist()))
+    return orders[_first_good(search.costs([_ordered(scenario, each) for each in orders]))]
 
 
 def _best_head_starts(search: Search, order: Sequence[int]) -> Rule:

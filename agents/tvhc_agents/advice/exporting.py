@@ -75,10 +75,7 @@ def _sampled(curve: Curve, end: float) -> Floats:
     spread = [np.linspace(0, end, _SAMPLES), np.geomspace(end / 1e4, end, _SAMPLES)]
     values = curve(np.unique(np.concatenate([*spread, corners, corners * (1 - 1e-9)])))
     if not np.isfinite(values).all() or (np.diff(values) < -1e-6 * np.abs(values[1:])).any():
-        raise InputError(
-            "a priority that falls with age, or overflows, cannot be turned into a table; write "
-            "the rule as a rule.csv yourself"
-        )
+        raise InputError("a priority that falls with age, or overflows, cannot be made a table")
     return values
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.advice.arenas import Replayed
-from tvhc_agents.evaluation.policy import IndexPolicy
+from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.waiting import Service, recorded_waits
 from tvhc_gym.support.arrays import Floats
 
@@ -23,7 +23,7 @@ class Record(NamedTuple):
     by_slot: tuple[Floats, Floats]  # simulated and recorded mean waits; NaN if too few
 
 
-def record(arena: Replayed, present: IndexPolicy) -> Record | None:
+def record(arena: Replayed, present: Agent) -> Record | None:
     """None for a log without waits."""
     log = arena.log
     if log.waits is None:

@@ -1,6 +1,7 @@
 """Does the advice survive halving or doubling what one class costs?"""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from tvhc_agents.advice.choosing import clearly_cheaper
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.rules import indices
 
-MOST_CLASSES = 12
+_MOST_REDERIVED = 12
+"""Whittle's rule is worked out again only for this many classes, those that cost the most."""
+
+_WORTH_MEASURING = 0.005
 
 
 class Repriced(NamedTuple):
@@ -28,23 +32,24 @@ class Repriced(NamedTuple):
 def sensitivity(
     arena: Arena, search: Search, outcomes: Mapping[str, Outcome], advised: Rule, present: Rule
 ) -> list[Repriced]:
-    """For the classes that cost the most. Rivals are picked on the jobs that tuned the rules."""
-    known, found = dict(outcomes), []
+    """For every class. Rivals are picked on the jobs that tuned the rules."""
+    known, found, names = dict(outcomes), [], search.scenario.class_names
     whittle, today = indices.whittle(search.scenario), outcomes[present.name]
-    for number in sorted(np.argsort(-today.costs.sum(0), kind="stable")[:MOST_CLASSES]):
-        for factor in (0.5, 2.0):
-            prices = np.where(np.arange(whittle.classes) == number, factor, 1.0)
+    costliest = np.argsort(-today.costs.sum(0), kind="stable")[:_MOST_REDERIVED]
+    for number, factor in product(range(len(names)), (0.5, 2.0)):
+        prices = np.where(np.arange(len(names)) == number, factor, 1.0)
+        rivals = [rule for rule, _ in search.tried.values()]
+        if number in costliest:
             curves = [c * price for c, price in zip(whittle.curves, prices.tolist(), strict=True)]
-            rivals = [rule for rule, _ in search.tried.values()]
             rivals.append(Rule(f"whittle {number} {factor}", IndexPolicy(curves, "")))
-            rival = rivals[int(search.costs(rivals, prices).argmin())]
-            if rival.name not in known:
-                known |= arena.score({rival.name: rival.policy})
-            gap = arena.gap(known[advised.name], today, prices=prices)
-            beyond = arena.gap(known[rival.name], known[advised.name], prices=prices)
-            gain = -beyond.value if beyond and clearly_cheaper(beyond) else None
-            holds = gain is None if advised is present else clearly_cheaper(gap)
-            name = search.scenario.class_names[number]
-            value, ci95 = gap or (None, None)
-            found.append(Repriced(name, factor, value, ci95, gain, holds))
+        unmeasured = np.array([rule.name not in known for rule in rivals])
+        costs = search.costs(rivals, prices) * (1 + _WORTH_MEASURING * unmeasured)
+        if (rival := rivals[int(costs.argmin())]).name not in known:
+            known |= arena.score({rival.name: rival.policy})
+        gap = arena.gap(known[advised.name], today, prices=prices)
+        beyond = arena.gap(known[rival.name], known[advised.name], prices=prices)
+        gain = -beyond.value if beyond and clearly_cheaper(beyond) else None
+        holds = gain is None if advised is present else clearly_cheaper(gap)
+        value, ci95 = gap or (None, None)
+        found.append(Repriced(names[number], factor, value, ci95, gain, holds))
     return found

@@ -14,10 +14,10 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support import progress
-from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.arrays import Floats, Ints
 from tvhc_gym.support.seeds import Purpose
 
-_MOST_ENUMERATED = 4
+MOST_ENUMERATED = 4
 _GENERATIONS = 25
 
 
@@ -66,8 +66,8 @@ def with_effort(effort: float) -> dict[str, Callable[[Scenario], IndexPolicy]]:
 def best_order(scenario: Scenario, effort: float = 1.0) -> list[int]:
     """Try every order of a few classes. With more, swap neighbours for as long as that helps."""
     classes = len(scenario.classes)
-    if classes > _MOST_ENUMERATED:
-        return _order_by_swaps(scenario, effort)
+    if classes > MOST_ENUMERATED:
+        return order_by_swaps(scenario, _trials(scenario, 400_000 * effort))
     orders = list(itertools.permutations(range(classes)))
     # Close contenders get a second, longer trial.
     for jobs, kept in ((200_000, 3), (3_000_000, 1)):
@@ -78,10 +78,9 @@ def best_order(scenario: Scenario, effort: float = 1.0) -> list[int]:
     return list(orders[0])
 
 
-def _order_by_swaps(scenario: Scenario, effort: float) -> list[int]:
+def order_by_swaps(scenario: Scenario, trials: Trials) -> list[int]:
     """A swap of neighbours changes only their own two costs, so one run tests every other pair."""
-    trials = _trials(scenario, 400_000 * effort)
-    order = np.argsort(-_urgencies(scenario), kind="stable")
+    order = by_urgency(scenario)
     (costs,) = trials.class_costs([indices.fixed_priority(scenario, order.tolist())])
     idle_rounds, most_rounds = 0, min(4 * len(order), 128)
     for turn in range(most_rounds):
@@ -169,6 +168,7 @@ def _trials(scenario: Scenario, jobs: float, purpose: Purpose = Purpose.TUNING) 
     return Trials(scenario, 0, purpose, int(jobs))
 
 
-def _urgencies(scenario: Scenario) -> Floats:
-    age = typical_age(scenario)
-    return np.array([float(curve(age)) for curve in indices.whittle(scenario).curves])
+def by_urgency(scenario: Scenario) -> Ints:
+    """The classes, from the highest Whittle index at a typical age to the lowest."""
+    age, curves = typical_age(scenario), indices.whittle(scenario).curves
+    return np.argsort([-float(curve(age)) for curve in curves], kind="stable")

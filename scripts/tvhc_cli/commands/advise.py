@@ -21,7 +21,7 @@ def advise(
         Argument(metavar="[LOG]...", help="The scenario's log, if it has one.", readable=False),
     ] = None,
     present: Annotated[
-        str, Option(metavar="RULE", help="The rule run today, such as priority=a/b or a rule.csv.")
+        str, Option(metavar="RULE", help="The rule run today: any agent, such as priority=a/b.")
     ] = "fcfs",
     seed: Annotated[int, Option(help="Fixes the drawn jobs, or what the log lacks.")] = 0,
     as_json: options.Json = False,
@@ -50,15 +50,18 @@ def advise(
     advice.results.settings |= log_options
     flags |= {"present": present != "fcfs" and present, "seed": seed, "out": out}
     text = page.render(advice, _command([scenario, *map(str, log or ())], flags))
-    with together.writing(out) as draft:
+    # An earlier table must not pass for this advice's.
+    with together.writing(out, [] if advice.table else [out / rule_file.FILE]) as draft:
         files.write_text(draft / page.FILE, text)
-        tables.write_csv(draft / rule_file.FILE, advice.table.rows())
+        if advice.table:
+            tables.write_csv(draft / rule_file.FILE, advice.table.rows())
         files.write_text(draft / results.FILE, files.to_json(results.plain(advice.results)))
     if as_json:
         console.print_json(results.plain(advice.results))
     else:
         _show(advice)
-    console.note(f"Wrote {page.FILE}, {rule_file.FILE} and {results.FILE} in {out}")
+    table = f", {rule_file.FILE}" * bool(advice.table)
+    console.note(f"Wrote {page.FILE}{table} and {results.FILE} in {out}")
 
 
 def _command(arguments: list[str], flags: dict[str, Any]) -> str:

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tvhc_agents.advice.advising import Advice
 from tvhc_agents.advice.record import Record
+from tvhc_agents.rules.rule_file import RuleTable
 from tvhc_cli.figures import curves, fits
 from tvhc_gym import Log
 from tvhc_gym.support import plotting
@@ -47,8 +48,9 @@ def all_of(advice: Advice, unit: str, by_shift: bool) -> dict[str, list[Picture]
             _picture(title, partial(_staffing, advice, key, by_shift))
             for key, title in ({"vs_present": "Cost of waiting (today = 100)"} | shares).items()
         ],
-        "rule": [_picture("Priority by age", partial(_rule, advice, unit))],
     }
+    if advice.table:
+        found["rule"] = [_picture("Priority by age", partial(_rule, advice, advice.table, unit))]
     if advice.record and advice.log:
         waits = partial(_record, advice.record, advice.log)
         found["record"] = [_picture(f"Mean wait ({unit})", waits)]
@@ -127,8 +129,8 @@ def _record(seen: Record, log: Log, axes: Axes) -> None:
         fits.mark_cycle(axes, log, seen.cycle, hours_apart=6)
 
 
-def _rule(advice: Advice, unit: str, axes: Axes) -> None:
-    table, row = advice.table, advice.results[advice.decision.advised.name]
+def _rule(advice: Advice, table: RuleTable, unit: str, axes: Axes) -> None:
+    row = advice.results[advice.decision.advised.name]
     corners = [age for points in table.points for age, _ in points[1:-1]]
     waits = [4 * (entry.mean_wait or 0) for entry in row.classes]
     due = [1.5 * (c.deadline or 0) for c in advice.scenario.classes]

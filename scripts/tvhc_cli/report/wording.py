@@ -10,6 +10,7 @@ from tvhc_agents.advice.advising import Advice, Verdict
 from tvhc_agents.advice.arenas import Replayed
 from tvhc_agents.advice.candidates import Kind, Rule
 from tvhc_agents.advice.choosing import WORTHWHILE, clearly_cheaper
+from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_gym.logs.options import SECONDS
 from tvhc_gym.scenario import schedule
 
@@ -19,6 +20,7 @@ _TITLES = {
     Kind.HEAD_STARTS: "head starts",
     Kind.CURVES: "priorities by age",
     Kind.RESERVE: "priorities by age, with servers kept free",
+    Kind.OTHER: "your present rule",
 }
 _SOURCES = {"whittle": "Whittle's formula", "gcmu": "the cμ formula", "joint": "the joint formula"}
 _UNITS = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "ms": "milliseconds"}
@@ -74,8 +76,7 @@ def title(rule: Rule) -> str:
 
 def present(advice: Advice) -> str:
     """What a saving is measured against."""
-    today = advice.decision.present
-    return _TITLES[Kind.FCFS] if today.kind == Kind.FCFS else "your present rule"
+    return _TITLES[Kind.FCFS if advice.decision.present.kind == Kind.FCFS else Kind.OTHER]
 
 
 def headline(advice: Advice) -> str:
@@ -117,6 +118,8 @@ def saving(advice: Advice) -> str:
 def instruction(advice: Advice) -> str:
     """The recommended rule, as one would tell it to a dispatcher."""
     rule, names = advice.decision.advised, advice.scenario.class_names
+    if not (advice.table and isinstance(rule.policy, IndexPolicy)):
+        return f"Go on with {rule.name}."
     levels = np.array([float(curve(0.0)) for curve in rule.policy.curves])
     order = np.argsort(-levels, kind="stable")
     if rule.kind == Kind.FCFS:
@@ -195,9 +198,7 @@ def robustness(advice: Advice) -> str:
             "Halving or doubling a class's costs changed nothing, as far as so short a log shows."
         )
     if not failed:
-        some = len(advice.sensitivity) < 2 * len(advice.scenario.classes)
-        which = "one of the costliest classes" if some else "any one class"
-        return f"The advice holds if the costs of {which} are halved or doubled."
+        return "The advice holds if the costs of any one class are halved or doubled."
     if advice.decision.advised is advice.decision.present:
         return f"Another rule may pay if {listed(failed, ' or ')}."
     return f"The saving is no longer clear if {listed(failed, ' or ')}."
