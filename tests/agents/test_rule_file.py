@@ -10,7 +10,7 @@ from tvhc_agents import compare, make
 from tvhc_agents.advice import exporting
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.rules.rule_file import RuleTable
-from tvhc_gym import Constant, InputError, JobClass, Scenario, load_scenario
+from tvhc_gym import Constant, Deadline, InputError, JobClass, Scenario, load_scenario
 from tvhc_gym.curves import Curve
 from tvhc_gym.observations import FREE_SERVERS, IN_SERVICE
 from tvhc_gym.support import tables
@@ -82,6 +82,15 @@ def test_a_table_of_few_rows_costs_what_its_rule_does(name, agent):
     agents = {"table": table.policy(""), "rule": rule}
     results = compare(scenario, agents, horizon=2e4 / scenario.arrival_rate, replications=4)
     assert results["table"].cost == pytest.approx(results["rule"].cost, rel=0.01)
+
+
+def test_steps_are_exported_as_ranks():
+    classes = [
+        JobClass("a", 0.1, 0.7, Constant(1) + Deadline(3, 9)),
+        JobClass("b", 0.1, 0.3, Constant(4)),
+    ]
+    (table,) = exporting.tables(make("gcmu", Scenario(classes)), ("a", "b"), 9)
+    assert table.points == [[(0, 1), (3, 1), (3, 3), (6, 3)], [(0, 2)]]
 
 
 def test_flat_tops_stay_exactly_tied_and_below_zero_too():

@@ -29,7 +29,9 @@ def tables(policy: IndexPolicy, names: Sequence[str], reach: float) -> Iterator[
     """Ever closer tables up to the age `reach`, or just one if it can be exact."""
     reserves, curves = policy.reserves.tolist(), _without_tiers(policy, reach)
     if all(len(p.coefficients) <= 2 and not p.terms for c in curves for p in c.pieces):
-        yield RuleTable(names, list(map(_exact, curves)), reserves)
+        exact = list(map(_exact, curves))
+        is_steps = all(len(p.coefficients) == 1 for c in curves for p in c.pieces)
+        yield RuleTable(names, _ranked(exact) if is_steps else exact, reserves)
         return
     # A flat top must be reached, or the last slope would carry a class over it.
     ends = [max(reach, 2 * c.starts[-1] * _ends_flat(c)) for c in curves]
@@ -67,6 +69,13 @@ def _exact(curve: Curve) -> Points:
     if len(curve.pieces) == 1 and _ends_flat(curve):
         return points[:1]
     return [point for point, _ in groupby(points)]
+
+
+def _ranked(steps: list[Points]) -> list[Points]:
+    """With 1, 2, 3… for priorities."""
+    levels = sorted({priority for points in steps for _, priority in points})
+    ranks = {level: float(rank) for rank, level in enumerate(levels, 1)}
+    return [[(age, ranks[priority]) for age, priority in points] for points in steps]
 
 
 def _sampled(curve: Curve, end: float) -> Floats:
