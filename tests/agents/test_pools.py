@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from examples import DATA, POOLS, draw_log, erlang, erlang_pool, read_csv, two_classes
-from tvhc_agents import AverageCost, compare, load_results, make, make_sb3_env, replay, solve
+from tvhc_agents import (
+    AverageCost,
+    compare,
+    load_results,
+    make,
+    make_sb3_env,
+    random_scenario,
+    replay,
+    solve,
+)
 from tvhc_agents.evaluation import replications, statistics
 from tvhc_gym import Constant, Deadline, InputError, JobClass, Scenario, TVHCEnv, load_scenario
 
@@ -253,3 +262,14 @@ def test_a_bad_number_of_servers_is_refused(servers, cause):
 def test_what_rests_on_one_steady_server_refuses_a_pool(use, scenario):
     with pytest.raises(InputError, match="rests on one server with steady arrivals"):
         use(scenario)
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_run_that_does_not_count_its_servers_is_the_same_as_one_that_does(number):
+    pool = random_scenario(3, number, "pool", classes=3)
+    pool = replace(pool, servers=1 + number, load=0.4 + 0.1 * number)
+    blind, counting = make("gcmu", pool), make("gcmu", pool)
+    counting.observation = "system"
+    results = compare(pool, {"a": blind, "b": counting}, horizon=20_000, replications=2)
+    for mine, theirs in zip(results["a"].classes, results["b"].classes, strict=True):
+        assert mine.model_dump() == pytest.approx(theirs.model_dump(), rel=1e-9)

@@ -167,12 +167,14 @@ CLOCK = _record(
     first_free="i8",
     servers="i8",
     shift_end="f8",
+    last_finish="f8",
     accrued="f8",  # what the jobs still present had been charged at the last charge
     owed="f8",  # for the time before an episode's first step
     uncharged="?",  # whether time has passed since the last charge
     unstable="?",
     # Its settings:
     impatient="?",
+    uncounted="?",  # whether nothing depends on how many servers are busy; see `pool`
     cost_until_start="?",
     notes_luck="?",
     saturated="?",  # see `System.saturated`

@@ -6,6 +6,10 @@ class is noticed only when its turn comes, which is why a queue still needs no m
 
 A run passes a `tally`, and a job is charged in full once its fate is known. An episode passes None,
 and is charged as time goes.
+
+A run is `uncounted` if its servers never change and its policy does not count them. A finish is
+then no event: a server keeps its past finish until its next job, and that job takes the server that
+has been free for longest. `in_service` says only whether none, some or all are busy.
 """
 
 import math
@@ -19,14 +23,20 @@ from tvhc_gym.sim.layout import Sim, Tally
 
 
 @inline
+def _forget_finishes(sim: Sim, lane: int) -> None:
+    clock = clock_of(sim, lane)
+    clock.last_finish = 0.0
+    tournament.fill(sim.pool.matches[lane], clock.most_servers * clock.uncounted, 0.0)
+
+
+@inline
 def open_servers(sim: Sim, lane: int) -> None:
     """Make every server free, in an episode or a run that has just begun."""
     clock = clock_of(sim, lane)
     clock.in_service, clock.first_free, clock.shift_end = 0, 0, -math.inf
     for server in range(clock.most_servers):
         sim.pool.servers[lane, server].next_free = server + 1
-    for match in range(sim.pool.matches.shape[1]):
-        sim.pool.matches[lane, match].finish = math.inf
+    _forget_finishes(sim, lane)
     for number in range(len(sim.classes)):
         queue = queue_of(sim, lane, number)
         queue.in_service = queue.abandoned = 0
@@ -66,6 +76,10 @@ def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: 
 def _finish_due(sim: Sim, tally: Tally | None, lane: int) -> None:
     clock, matches = clock_of(sim, lane), sim.pool.matches[np.uint64(lane)]
     due, first = clock.now + resolution(clock), matches[tournament.FINAL]
+    if clock.uncounted:
+        all_busy, some_busy = first.finish > due, clock.last_finish > due
+        clock.in_service = clock.most_servers if all_busy else some_busy
+        return
     while first.finish <= due and clock.in_service:
         number = first.server
         server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
@@ -89,9 +103,11 @@ def _settle(sim: Sim, tally: Tally | None, lane: int) -> tuple[int, int, float]:
     """Let all that is due by now happen, and then `dynamics.survey` the queues."""
     clock = clock_of(sim, lane)
     _finish_due(sim, tally, lane)
-    if clock.in_service == 0 and clock.waiting == 0:
-        clock.emptied = True
-        dynamics.idle_until(sim, lane, clock.now)
+    if clock.in_service | clock.waiting == 0:
+        clock.emptied, now = True, clock.now
+        dynamics.idle_until(sim, lane, now)
+        if clock.now < now:
+            _forget_finishes(sim, lane)
     if clock.shift_end <= clock.now + resolution(clock):
         periods.change_shift(sim.pool.shifts, clock, clock.now + 2 * resolution(clock))
     for number in range(len(sim.classes) if clock.impatient else 0):
@@ -148,17 +164,38 @@ def advance(sim: Sim, tally: Tally | None, lane: int) -> None:
 
 
 @inline
+def _take_server(sim: Sim, lane: int, job_class: int) -> None:
+    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
+    matches, finish = sim.pool.matches[np.uint64(lane)], clock.now + queue.size
+    if clock.uncounted:
+        number, clock.last_finish = matches[tournament.FINAL].server, max(clock.last_finish, finish)
+    else:
+        number = clock.first_free
+        server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
+        server.start, server.arrival, server.job_class = clock.now, queue.arrival, job_class
+        clock.first_free = server.next_free
+        clock.in_service += 1
+        queue.in_service += 1
+    tournament.set_finish(matches, number, finish)
+
+
+@inline
+def _skip_to_next_start(sim: Sim, lane: int) -> None:
+    """Where `advance` would go in several moves, unless somebody gives up on the way."""
+    clock, earliest = clock_of(sim, lane), math.inf
+    for number in range(len(sim.classes)):
+        earliest = min(earliest, queue_of(sim, lane, number).arrival)
+    ready, free = max(clock.now, earliest), _next_finish(sim, lane)
+    if earliest < clock.horizon and abs(free - ready) > resolution(clock):
+        clock.now, clock.waiting = max(ready, free), earliest < max(clock.now, free)
+
+
+@inline
 def act(sim: Sim, tally: Tally | None, lane: int, action: int, hold: float) -> None:
     """Start the oldest job of the class `action`; or else idle until an event, or for `hold`."""
     clock = clock_of(sim, lane)
     if action < len(sim.classes):
-        queue, number = queue_of(sim, lane, action), clock.first_free
-        server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
-        server.start, server.arrival, server.job_class = clock.now, queue.arrival, action
-        tournament.set_finish(sim.pool.matches[np.uint64(lane)], number, clock.now + queue.size)
-        clock.first_free = server.next_free
-        clock.in_service += 1
-        queue.in_service += 1
+        _take_server(sim, lane, action)
         _leave_queue(sim, tally, lane, action, True)
         return
     until = min(clock.now + hold, clock.shift_end, _next_finish(sim, lane))
@@ -176,6 +213,8 @@ def serve_for(
 ) -> None:
     """In a run: `act`."""
     act(sim, tally, lane, action, hold)
+    if clock_of(sim, lane).uncounted:
+        _skip_to_next_start(sim, lane)
 
 
 @inline

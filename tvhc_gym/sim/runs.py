@@ -104,6 +104,8 @@ class Runs:
         self.masks = np.zeros((count, classes + allow_idling), bool)
         self.emptied = np.zeros(count, bool)
         sim.clocks["skip_forced"] = not every_step
+        steady = system.shifts is not None and len(system.shifts) == 1
+        sim.clocks["uncounted"] = steady and observation != "system" and not allow_idling
         run_loop.start(sim, luck)
         self.key = int(sim.clocks["key"][0])
         self._ask: Any = None

@@ -7,7 +7,7 @@ same steps, with no branch for the processor to guess, and that makes a whole ru
 
 import numpy as np
 
-from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Records
 
 FINAL = 1
@@ -16,6 +16,18 @@ FINAL = 1
 def size(servers: int) -> int:
     """How many matches so many servers need."""
     return 2 << (servers - 1).bit_length()
+
+
+@rare
+def fill(matches: Records, servers: int, finish: float) -> None:
+    """Give the first `servers` this finish. The others never finish."""
+    seats = len(matches) >> 1
+    for server in range(seats):
+        matches[seats + server].finish = finish if server < servers else np.inf
+        matches[seats + server].server = server
+    for match in range(seats - 1, 0, -1):
+        winner = matches[2 * match]
+        matches[match].finish, matches[match].server = winner.finish, winner.server
 
 
 @inline
