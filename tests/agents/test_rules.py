@@ -105,7 +105,7 @@ def test_swapping_neighbours_finds_the_order_that_trying_all_of_them_does(monkey
     orders = [
         f"priority={'/'.join(order)}" for order in itertools.permutations(scenario.class_names)
     ]
-    monkeypatch.setattr("tvhc_agents.rules.tuned._MOST_ENUMERATED", 1)
+    monkeypatch.setattr("tvhc_agents.rules.tuned.MOST_ENUMERATED", 1)
     results = compare(scenario, ["priority", *orders], replications=4)
     assert results["priority"].cost == min(results[order].cost for order in orders)
 

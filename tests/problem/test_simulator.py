@@ -18,7 +18,7 @@ from examples import (
     two_classes,
 )
 from plain_simulator import departures
-from tvhc_agents import compare, index_agent, replay
+from tvhc_agents import compare, index_agent, make, replay
 from tvhc_gym import Constant, Deadline, JobClass, Polynomial, Scenario, Size, load_scenario
 
 INDICES = {
@@ -55,6 +55,20 @@ def test_random_scenarios_replay_as_in_a_plain_simulator(seed):
             scenario.preemptive,
         )
         assert times == pytest.approx(expected, abs=1e-6, rel=0), agent
+
+
+@given(seeds)
+def test_passing_over_arrivals_that_cannot_take_the_lead_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    costs = [
+        Polynomial(rng.integers(3, size=3)) + Deadline(*rng.integers(4, size=2)) for _ in "abcde"
+    ]
+    scenario = Scenario([JobClass(str(n), 1, 1, cost) for n, cost in enumerate(costs)], load=0.8)
+    quick, general = make("gcmu", scenario), make("gcmu", scenario)
+    general._indices = general._indices._replace(form=0)
+    rows = compare(scenario, {"a": quick, "b": general}, horizon=300, replications=1).results[1:]
+    responses = [[entry.mean_response for entry in row.classes] for row in rows]
+    assert responses[0] == pytest.approx(responses[1], rel=1e-6)
 
 
 def test_indices_that_cross_twice_preempt_twice():

@@ -36,17 +36,17 @@ class Chooser:
         self.run = run_loop.loop_around(decide or _by_observing(choose), choose)
 
 
-def _by_observing(choose: Choose) -> Callable[..., tuple[int, float]]:
+def _by_observing(choose: Choose) -> Callable[..., run_loop.Decision]:
     @inline
     def decide(
         sim: Sim, data: Any, observation: Floats, waiting: int, oldest: int, next_arrival: float
-    ) -> tuple[int, float]:
+    ) -> run_loop.Decision:
         clock = sim.clocks[0]
         observe(sim, 0, observation, None)
         luck = draws.uniform(draws.bits_at(clock.luck_key, clock.decisions))
         chosen, hold = choose(data, observation, luck)
         chosen = dynamics.allowed(sim, 0, chosen, oldest)
-        return chosen, clock.review_interval if hold == UNTIL_REVIEW else hold
+        return chosen, clock.review_interval if hold == UNTIL_REVIEW else hold, next_arrival
 
     return decide
 

@@ -57,9 +57,15 @@ def parabola(piece: Record, age: float) -> tuple[float, float]:
 
 
 @inline
+def highest(gap: float, slope: float, curvature: float, window: float) -> float:
+    """Within `window`, a parabola stays below the higher of this and its start."""
+    return gap + window * (slope + max(curvature, 0.0) * window)
+
+
+@inline
 def first_zero(gap: float, slope: float, curvature: float, window: float) -> float:
     """When a parabola that starts at or below 0 first rises past it, or `window` if sooner."""
-    if gap + window * (slope + max(curvature, 0.0) * window) <= 0:
+    if highest(gap, slope, curvature, window) <= 0:
         return window
     discriminant = slope**2 - 4 * curvature * gap
     if not discriminant >= 0:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from tvhc_gym.observations import FREE_SERVERS, IN_SERVICE
 from tvhc_gym.sim import dynamics
 from tvhc_gym.sim.choosers import Chooser
-from tvhc_gym.sim.crossing import AHEAD, first_zero, line, overtake, parabola
+from tvhc_gym.sim.crossing import AHEAD, first_zero, highest, line, overtake, parabola
 from tvhc_gym.sim.dynamics import queue_of
 from tvhc_gym.sim.jit import by_system, inline, rare
 from tvhc_gym.sim.layout import PIECE, Record, Records, Sim, Table
 from tvhc_gym.sim.pieces import piece_value, table_piece
+from tvhc_gym.sim.run_loop import Decision
 from tvhc_gym.support.arrays import Floats
 
 ANY, PARABOLAS, LOG_LINES = range(3)
@@ -95,60 +96,78 @@ def _contest(
 
 
 @inline
-def _contest_of_parabolas(
-    sim: Sim, index: Table, form: int, next_arrival: float, local: Floats
-) -> tuple[int, float]:
-    """`_contest` where every index, or every index's logarithm, has degree 2 at most.
+def _highest_parabola(sim: Sim, index: Table, form: int, local: Floats) -> tuple[int, float]:
+    """The waiting class with the highest index, and the time until some class's piece ends.
 
-    That covers deadlines, priorities and low polynomials, and two plain passes are twice as fast.
+    It fills `local`. An empty class has its first piece there, drawn back to a negative age.
     """
-    now = sim.clocks[0].now
     values, slopes, curvatures = local[0], local[1], local[2]
-    leader, top, top_age, hold = 0, -np.inf, -1.0, next_arrival - now
+    leader, top, top_age, hold = 0, -np.inf, -1.0, np.inf
+    whole = len(index.pieces) == len(sim.classes)
     for number in range(len(sim.classes)):
-        age = now - queue_of(sim, 0, number).arrival
-        piece = table_piece(index, number, age)
+        age = sim.clocks[0].now - queue_of(sim, 0, number).arrival
+        piece = index.pieces[number] if whole else table_piece(index, number, age)
         if form == LOG_LINES:
             value, slopes[number] = line(piece, age), piece.line_slope
         else:
-            (value, slopes[number]), curvatures[number] = (
-                parabola(piece, age),
-                piece.coefficients[2],
-            )
-        values[number] = value = value if age >= 0 else -np.inf
+            value, slopes[number] = parabola(piece, age)
+            curvatures[number] = piece.coefficients[2]
+        values[number], value = value, value if age >= 0 else -np.inf
         ahead = (value > top) | ((value == top) & (age > top_age))
         leader = number if ahead else leader
         # That is `age if ahead else top_age`, in a form that compiles without a branch.
         top_age = max(age if value >= top else -np.inf, top_age if value <= top else -np.inf)
         top, hold = max(top, value), min(hold, piece.end - age)
-    hold = min(hold, queue_of(sim, 0, leader).remaining)
-    top_slope, top_curvature = slopes[np.uint64(leader)], curvatures[np.uint64(leader)]
-    for number in range(len(sim.classes)):
-        slope, curvature = slopes[number] - top_slope, curvatures[number] - top_curvature
-        hold = first_zero(values[number] - top, slope, curvature, hold)
     return leader, hold
+
+
+@inline
+def _contest_of_parabolas(
+    sim: Sim, index: Table, form: int, next_arrival: float, local: Floats
+) -> tuple[int, float, float]:
+    """`_contest` where every index, or every index's logarithm, has degree 2 at most.
+
+    That covers deadlines, priorities and low polynomials, and two plain passes are twice as fast.
+    It also returns the next arrival that may take the lead, since the others need not interrupt.
+    """
+    clock, values, slopes, curvatures = sim.clocks[0], local[0], local[1], local[2]
+    leader, hold = _highest_parabola(sim, index, form, local)
+    hold, at = min(hold, queue_of(sim, 0, leader).remaining), np.uint64(leader)
+    top, top_slope, top_curvature = values[at], slopes[at], curvatures[at]
+    # In a log any arrival may fall on a finish, and must then be seen whatever the rounding.
+    stop = next_arrival if clock.from_log else np.inf
+    for number in range(len(sim.classes)):
+        arrival, gap = queue_of(sim, 0, number).arrival, values[number] - top
+        slope, curvature = slopes[number] - top_slope, curvatures[number] - top_curvature
+        absent = arrival - clock.now
+        if min(hold - absent, max(gap, highest(gap, slope, curvature, hold))) > 0:
+            hold = max(0.0 if gap > 0 else first_zero(gap, slope, curvature, hold), absent)
+            stop = min(stop, arrival) if hold == absent > 0 else stop
+    return leader, hold, stop
 
 
 @inline
 def _decide(
     sim: Sim, indices: Indices, observation: Floats, waiting: int, oldest: int, next_arrival: float
-) -> tuple[int, float]:
+) -> Decision:
     clock, table = sim.clocks[0], indices.table
     if indices.form != ANY:
-        leader, hold = _contest_of_parabolas(sim, table, indices.form, next_arrival, indices.local)
+        leader, hold, next_arrival = _contest_of_parabolas(
+            sim, table, indices.form, next_arrival, indices.local
+        )
     else:
         leader = dynamics.allowed(sim, 0, max(clock.served, 0), oldest)
         leader, hold = _contest(sim, table, leader, waiting, next_arrival, indices.gap[0])
     # Go just past the crossing. Where rounding hides it, go twice as far each time.
     least = 2 * dynamics.resolution(clock)
     clock.overshoot = 2 * clock.overshoot if hold < clock.overshoot else least
-    return leader, hold + clock.overshoot
+    return leader, hold + clock.overshoot, next_arrival
 
 
 @inline
 def _decide_in_pool(
     sim: Sim, indices: Indices, observation: Floats, waiting: int, oldest: int, next_arrival: float
-) -> tuple[int, float]:
+) -> Decision:
     """Nothing is interrupted, so only the present values count, and idling ends at an event."""
     clock, classes = sim.clocks[0], len(sim.classes)
     free = clock.servers - clock.in_service if dynamics.may_idle(clock) else _ALL_FREE
@@ -164,7 +183,7 @@ def _decide_in_pool(
             ahead = _leads(indices, number, age, leader, top_age)
         if ahead:
             leader, top, top_age, top_tier = number, value, age, rank.tier
-    return leader, np.inf
+    return leader, np.inf, next_arrival
 
 
 @rare

@@ -15,6 +15,9 @@ OVER, ASKING, UNDER_WAY = range(3)
 
 _EVENTS_FOR_A_LANE = 1024
 
+Decision = tuple[int, float, float]
+"""An action, the longest time for which it holds, and when the next arrival that ends it comes."""
+
 
 @inline
 def _nothing(sim: Sim, lane: int) -> None:
@@ -36,11 +39,11 @@ def start(sim: Sim, luck: int) -> None:
         clock.luck_key = draws.bits_at(draws.bits_at(clock.key, 1), luck)
 
 
-def loop_around(decide: Callable[..., tuple[int, float]], named_for: Any) -> Callable[..., None]:
+def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[..., None]:
     """The run loop of every compiled policy.
 
     `decide(sim, data, observation, waiting, oldest, next_arrival)` is asked wherever there is a
-    choice. It returns the action, and the longest time for which that holds.
+    choice.
     """
 
     def run(sim: Sim, tally: Tally, data: Any, observation: Floats, events: int) -> None:
@@ -52,7 +55,9 @@ def loop_around(decide: Callable[..., tuple[int, float]], named_for: Any) -> Cal
             clock.decisions += 1
             hold = math.inf
             if waiting > 1 or may_idle(clock):
-                chosen, hold = decide(sim, data, observation, waiting, chosen, next_arrival)
+                chosen, hold, next_arrival = decide(
+                    sim, data, observation, waiting, chosen, next_arrival
+                )
             serve_for(sim, tally, 0, chosen, waiting, next_arrival, hold)
 
     return kernel(run, around=named_for)
