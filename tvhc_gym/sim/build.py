@@ -20,8 +20,9 @@ from tvhc_gym.scenario import (
     why_a_pool,
     why_no_busy_periods,
 )
-from tvhc_gym.sim import tournament
+from tvhc_gym.sim import backlogs, tournament
 from tvhc_gym.sim.layout import (
+    BUNDLE,
     CLASS,
     CLOCK,
     JOB,
@@ -94,7 +95,8 @@ def lanes(
         matches = np.zeros((count, tournament.size(servers)), MATCH)
         pool = Pool(system.shifts, np.zeros((count, servers), SERVER), matches)
     shared = (system.classes, system.pieces, system.stored)
-    return Sim(*shared, clocks, queues, system.profiles, pool)
+    bundles = np.zeros((*queues.shape, backlogs.room(*queues.shape)), BUNDLE)
+    return Sim(*shared, clocks, queues, bundles, system.profiles, pool)
 
 
 @lru_cache(maxsize=32)

@@ -8,6 +8,7 @@ import math
 
 from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Record
+from tvhc_gym.sim.pieces import taylor
 
 AHEAD = -1.0
 
@@ -83,21 +84,11 @@ def _subtract(mine: Record, my_age: float, theirs: Record, their_age: float, gap
     """
     gap.degree, gap.terms = max(mine.degree, theirs.degree), 0
     for power in range(gap.degree + 1):
-        gap.coefficients[power] = _taylor(mine, my_age, power) - _taylor(theirs, their_age, power)
+        gap.coefficients[power] = taylor(mine, my_age, power) - taylor(theirs, their_age, power)
     for n in range(mine.terms):
         _add_term(gap, mine.weights[n], mine.growths[n], mine.anchors[n] - my_age)
     for n in range(theirs.terms):
         _add_term(gap, -theirs.weights[n], theirs.growths[n], theirs.anchors[n] - their_age)
-
-
-@inline
-def _taylor(piece: Record, age: float, power: int) -> float:
-    """A coefficient of the piece's polynomial, rewritten about `age`."""
-    total = 0.0
-    for higher in range(piece.degree, power - 1, -1):
-        total *= (age - piece.start) * (higher + 1) / (higher + 1 - power)
-        total += piece.coefficients[higher]
-    return total
 
 
 @rare

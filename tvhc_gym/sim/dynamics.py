@@ -91,7 +91,8 @@ def rewind(sim: Sim, lane: int) -> None:
     clock = clock_of(sim, lane)
     time, clock.now = clock.now, 0.0
     for job_class in range(len(sim.classes)):
-        queue_of(sim, lane, job_class).arrival -= time
+        queue = queue_of(sim, lane, job_class)
+        queue.arrival, queue.bundle_size = queue.arrival - time, 0
     clock.origin += time
     clock.horizon -= time
     clock.window_start -= time
@@ -148,6 +149,7 @@ def begin(sim: Sim, lane: int) -> None:
             queue.stored_end = job_class.first_logged + job_class.logged + 1
             queue.job = streams.logged_before(sim.stored, job_class, start) - job_class.logged - 1
         queue.job = queue.coming_job = queue.job - 1
+        queue.bundle_size = 0
         streams.take_next_job(sim, clock, job_class, queue)
         first_arrival = min(first_arrival, queue.arrival)
     clock.now = zero = max(first_arrival, 0.0)

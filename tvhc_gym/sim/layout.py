@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tvhc_gym import limits
+
 Record = Any
 Records = Any
 
@@ -83,6 +85,18 @@ MATCH = _record(finish="f8", server="i8")
 
 JOB = _record(arrival="f8", size="f8", patience="f8")
 
+BUNDLE_DEGREE = limits.DEGREE + 1
+BUNDLE = _record(
+    # What some consecutive jobs have cost, as a piece in the clock's time; see `backlogs`.
+    first="i8",
+    next_arrival="f8",
+    left="i8",  # how many of them have given up
+    start="f8",
+    end="f8",
+    degree="i8",
+    coefficients=("f8", BUNDLE_DEGREE + 1),
+)
+
 QUEUE = _record(
     # A queue is its oldest job alone; the jobs behind it are drawn again on demand. The class is
     # empty while that job's arrival lies ahead. In a pool, a job leaves its queue when it starts.
@@ -94,6 +108,7 @@ QUEUE = _record(
     arrival_key="u8",
     size_key="u8",
     accrued="f8",  # what the waiting jobs had been charged when the last step ended
+    bundle_size="i8",  # 0 while it has no bundles
     # Totals over the jobs that have left:
     cost="f8",
     jobs="i8",
@@ -199,6 +214,7 @@ class Sim(NamedTuple):
     stored: Records  # JOB: empirical sizes and patience, then a log or a starting backlog
     clocks: Records  # CLOCK, by lane
     queues: Records  # QUEUE, by lane and class
+    bundles: Records  # BUNDLE, by lane, class and place
     profiles: Records | None  # SLOT; None if there are busy periods, and so no window
     pool: Any  # Pool, or None for one server
 

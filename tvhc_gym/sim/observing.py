@@ -15,26 +15,11 @@ from tvhc_gym.observations import (
     SERVICE_HAD,
     SINE,
 )
-from tvhc_gym.sim import dynamics, periods, streams
+from tvhc_gym.sim import backlogs, dynamics, periods, streams
 from tvhc_gym.sim.dynamics import clock_of, queue_of
-from tvhc_gym.sim.jit import by_system, inline, kernel, rare
+from tvhc_gym.sim.jit import inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.support.arrays import Array
-
-
-@inline
-def _never(sim: Sim, lane: int, number: int, job: int, arrival: float) -> bool:
-    return False
-
-
-@inline
-def _if_patience_ran_out(sim: Sim, lane: int, number: int, job: int, arrival: float) -> bool:
-    queue = queue_of(sim, lane, number)
-    patience = streams.patience_of(sim.stored, sim.classes[number], queue, job)
-    return dynamics.gave_up(clock_of(sim, lane), arrival, patience)
-
-
-_has_left = by_system(_never, _if_patience_ran_out)
 
 
 @inline
@@ -49,8 +34,11 @@ def _list_ages(sim: Sim, lane: int, number: int, ages: Array) -> tuple[int, int]
     for job in range(queue.job + 1, queue.coming_job):
         if listed >= len(ages) and not spec.impatient:
             break
+        if listed >= len(ages) and queue.coming_job - queue.job > backlogs.LONG:
+            left = backlogs.by_bundles(sim, lane, number)[1]
+            break
         arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
-        if _has_left(sim, lane, number, job, arrival):
+        if backlogs.patience_of(sim, lane, number, job, arrival)[1]:
             left += 1
         elif listed < len(ages):
             ages[listed] = clock.now - arrival

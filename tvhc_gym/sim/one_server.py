@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics, streams, tallies
+from tvhc_gym.sim import backlogs, dynamics, streams, tallies
 from tvhc_gym.sim.dynamics import charged, clock_of, queue_of, resolution
 from tvhc_gym.sim.jit import inline
 from tvhc_gym.sim.layout import Record, Records, Sim, Tally
@@ -48,32 +48,17 @@ def _serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
 
 
 @inline
-def _accrued(sim: Sim, lane: int, number: int) -> float:
-    """What a class's waiting jobs have cost so far.
-
-    Under the expected reward the curve charged to the oldest job stands for them all.
-    """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
-    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
-    while clock.now - arrival > spec.free_until:
-        total += charged(sim, number, clock.now - arrival)
-        if clock.expected_reward:
-            break
-        job += 1
-        arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
-    return total
-
-
-@inline
 def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
     """Add the cost since the last charge to the step's."""
     clock = clock_of(sim, lane)
     if response > sim.classes[np.uint64(served)].free_until:
         queue, final = queue_of(sim, lane, served), charged(sim, served, response)
         # Under the expected reward the next job starts from its own age, and brings no charge.
-        queue.accrued -= final - (_accrued(sim, lane, served) if clock.expected_reward else 0.0)
+        queue.accrued -= final - (
+            backlogs.accrued(sim, lane, served) if clock.expected_reward else 0.0
+        )
     for number in range(len(sim.classes)):
-        queue, accrued = queue_of(sim, lane, number), _accrued(sim, lane, number)
+        queue, accrued = queue_of(sim, lane, number), backlogs.accrued(sim, lane, number)
         clock.cost += max(accrued - queue.accrued, 0.0)
         queue.accrued = accrued
 
@@ -87,7 +72,7 @@ def prepare(sim: Sim, lane: int) -> None:
     clock.duration = clock.origin + clock.now
     clock.waiting, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
     for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).accrued = _accrued(sim, lane, number)
+        queue_of(sim, lane, number).accrued = backlogs.accrued(sim, lane, number)
 
 
 @inline

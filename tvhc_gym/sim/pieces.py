@@ -68,8 +68,8 @@ def find_piece(pieces: Records, first: int, last: int, age: float) -> Record:
 
 
 @inline
-def piece_value(piece: Record, age: float) -> float:
-    """The value of `piece` at `age`."""
+def polynomial_value(piece: Record, age: float) -> float:
+    """The value at `age` of a piece's polynomial."""
     offset = age - piece.start
     value = 0.0
     if piece.degree > 3:
@@ -77,10 +77,26 @@ def piece_value(piece: Record, age: float) -> float:
             value = (value + piece.coefficients[power]) * offset
     # Unused coefficients are zero, and a fixed length spares the processor a guess.
     a = piece.coefficients
-    value = (((value + a[3]) * offset + a[2]) * offset + a[1]) * offset + a[0]
+    return float((((value + a[3]) * offset + a[2]) * offset + a[1]) * offset + a[0])
+
+
+@inline
+def piece_value(piece: Record, age: float) -> float:
+    """The value of `piece` at `age`."""
+    value = polynomial_value(piece, age)
     for n in range(piece.terms):
         value += piece.weights[n] * math.exp(piece.growths[n] * (age - piece.anchors[n]))
     return float(value)
+
+
+@inline
+def taylor(piece: Record, age: float, power: int) -> float:
+    """A coefficient of the piece's polynomial, rewritten about `age`."""
+    total = 0.0
+    for higher in range(piece.degree, power - 1, -1):
+        total *= (age - piece.start) * (higher + 1) / (higher + 1 - power)
+        total += piece.coefficients[higher]
+    return total
 
 
 @inline

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tvhc_gym.sim import dynamics, periods, pool, streams, tournament
+from tvhc_gym.sim import backlogs, periods, pool, streams, tournament
 from tvhc_gym.sim.dynamics import charged, clock_of, queue_of
 from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Sim
@@ -15,16 +15,7 @@ def accrued(sim: Sim, lane: int) -> float:
     """What has been run up by the jobs that are not settled yet."""
     clock, total = clock_of(sim, lane), 0.0
     for number in range(len(sim.classes)):
-        spec, queue = sim.classes[number], queue_of(sim, lane, number)
-        job, arrival = queue.job, queue.arrival
-        while clock.now - arrival > (0.0 if spec.impatient else spec.free_until):
-            patience = streams.patience_of(sim.stored, spec, queue, job)
-            if dynamics.gave_up(clock, arrival, patience):
-                total += charged(sim, number, patience) + spec.abandon_cost
-            else:
-                total += charged(sim, number, clock.now - arrival)
-            job += 1
-            arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
+        total += backlogs.accrued(sim, lane, number)
     number, busy = 0, 0 if clock.cost_until_start else clock.in_service
     while busy and number < clock.most_servers:
         server = sim.pool.servers[np.uint64(lane), np.uint64(number)]
