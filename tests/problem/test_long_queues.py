@@ -27,7 +27,9 @@ def test_thousands_that_wait_are_charged_their_exact_cost():
 
 def pool_of(seed):
     classes = [
-        JobClass(c.name, c.arrival_rate * 100**n, c.service_rate, c.cost, patience=p, abandon_cost=3)
+        JobClass(
+            c.name, c.arrival_rate * 100**n, c.service_rate, c.cost, patience=p, abandon_cost=3
+        )
         for n, (c, p) in enumerate(zip(mixed_scenario(seed).classes, (None, 10), strict=False))
     ]
     return Scenario(classes, servers=2, period=7, arrival_profile=[1, 3])

@@ -41,6 +41,12 @@ def charged(sim: Sim, job_class: int, age: float) -> float:
 
 
 @inline
+def if_waiting(age: float, value: float) -> float:
+    """`value`, or −∞ for a negative age, with no branch for the processor to misguess."""
+    return min(math.copysign(math.inf, age), value)
+
+
+@inline
 def survey(sim: Sim, lane: int) -> tuple[int, int, float]:
     """How many classes wait, which has the oldest job, and when an empty one next gets a job."""
     now = clock_of(sim, lane).now

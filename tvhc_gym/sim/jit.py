@@ -9,13 +9,18 @@ from numba.core import event, types
 from numba.extending import overload
 
 from tvhc_gym.checks import InputError
-from tvhc_gym.sim import disk_cache
+from tvhc_gym.sim import disk_cache, linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code here never allocates, so reference counting (_nrt) is pure overhead: it would
 # cost more than the dynamics themselves.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INTERNAL: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": linking.Pipeline,
+}
 
 
 def kernel(function: Function, around: Any = None, **options: Any) -> Function:
@@ -81,23 +86,18 @@ def by_system(one_server: Function, pool: Function) -> Function:
     def either(sim: Any, *rest: Any) -> Any:
         raise NotImplementedError("only compiled code calls this")
 
-    options: Any = _OPTIONS | {"forceinline": True}
+    options: Any = _OPTIONS | _INTERNAL | {"forceinline": True}
 
-    @overload(either, jit_options=options)
+    @overload(either, jit_options=options, strict=False)
     def pick(sim: Any, *rest: Any) -> Any:
-        chosen = one_server if sim[sim.fields.index("pool")] == types.none else pool
-
-        def call(sim: Any, *rest: Any) -> Any:
-            return chosen(sim, *rest)
-
-        return call
+        chosen: Any = one_server if sim[sim.fields.index("pool")] == types.none else pool
+        return chosen.py_func
 
     return cast(Function, either)
 
 
 def _internal(**options: Any) -> Any:
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**_OPTIONS, **options)
+    return numba.njit(**_OPTIONS, **_INTERNAL, **options)
 
 
 class _Notice(event.Listener):

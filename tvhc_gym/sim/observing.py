@@ -55,7 +55,7 @@ def observe(sim: Sim, lane: int, observation: Array, mask: Array | None) -> None
     clock, classes = clock_of(sim, lane), len(sim.classes)
     for number in range(classes):
         age = clock.now - queue_of(sim, lane, number).arrival
-        observation[np.uint64(number)] = age if age >= 0 else EMPTY
+        observation[np.uint64(number)] = max(dynamics.if_waiting(age, age), EMPTY)
         if mask is not None:
             mask[np.uint64(number)] = age >= 0
     if mask is not None:  # noqa: SIM102 (a test for None alone is settled when this is compiled)

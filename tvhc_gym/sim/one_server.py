@@ -24,7 +24,8 @@ def _interruption(clock: Record, waiting: int, next_arrival: float, hold: float)
     """
     if not clock.preemptive:
         return math.inf
-    return min(next_arrival, clock.now + hold if waiting > 1 else math.inf)
+    alone = (1.5 - waiting) * math.inf  # ±∞, which spares the processor a guess
+    return min(next_arrival, max(float(clock.now) + hold, alone))
 
 
 @inline

@@ -21,6 +21,9 @@ from tvhc_gym.sim.dynamics import clock_of, queue_of, resolution
 from tvhc_gym.sim.jit import inline
 from tvhc_gym.sim.layout import Sim, Tally
 
+_SERVED, _GAVE_UP = np.True_, np.False_
+"""Python's own would each be a type, and have a function compiled for it."""
+
 
 @inline
 def _forget_finishes(sim: Sim, lane: int) -> None:
@@ -44,7 +47,7 @@ def open_servers(sim: Sim, lane: int) -> None:
 
 
 @inline
-def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: bool) -> None:
+def _leave_queue(sim: Sim, tally: Tally | None, lane: int, number: int, served: np.bool_) -> None:
     """A class's oldest job starts now, or else it has given up."""
     clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
     job_class = sim.classes[np.uint64(number)]
@@ -113,7 +116,7 @@ def _settle(sim: Sim, tally: Tally | None, lane: int) -> tuple[int, int, float]:
     for number in range(len(sim.classes) if clock.impatient else 0):
         queue = queue_of(sim, lane, number)
         while dynamics.gave_up(clock, queue.arrival, queue.patience):
-            _leave_queue(sim, tally, lane, number, False)
+            _leave_queue(sim, tally, lane, number, _GAVE_UP)
     while True:
         waiting, oldest, next_arrival = dynamics.survey(sim, lane)
         # Rounding must not hide a job that arrives just as a server frees.
@@ -196,7 +199,7 @@ def act(sim: Sim, tally: Tally | None, lane: int, action: int, hold: float) -> N
     clock = clock_of(sim, lane)
     if action < len(sim.classes):
         _take_server(sim, lane, action)
-        _leave_queue(sim, tally, lane, action, True)
+        _leave_queue(sim, tally, lane, action, _SERVED)
         return
     until = min(clock.now + hold, clock.shift_end, _next_finish(sim, lane))
     for number in range(len(sim.classes)):

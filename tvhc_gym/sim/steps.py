@@ -32,7 +32,7 @@ def _step(sim: Sim, lane: int, action: int) -> None:
     served = first_served = dynamics.allowed(sim, lane, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
         _move(sim, lane, served)
-        if clock.over or clock.waiting > 1 or dynamics.may_idle(clock) or not clock.skip_forced:
+        if not clock.skip_forced or clock.over or clock.waiting > 1 or dynamics.may_idle(clock):
             break
         served = clock.oldest
     clock.served = first_served if first_served < len(sim.classes) else dynamics.NOBODY
