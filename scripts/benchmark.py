@@ -5,6 +5,7 @@ whose speed wanders affects both alike. It needs the extras `train` and `peers`,
 machine. Words after the command choose the rows whose names hold one of them.
 """
 
+import copy
 import statistics
 import subprocess
 import sys
@@ -74,6 +75,23 @@ def stepping(name: str, **arguments: Any) -> Work:
             if terminated or truncated:
                 env.reset()
         return len(actions)
+
+    return work
+
+
+def with_backlog(scenario: Scenario, jobs: int) -> Work:
+    """The first thousand steps after so many jobs have come and none has been served."""
+    env: Any = gymnasium.make("TVHC-v0", scenario=scenario, observation="system", horizon=1e7)
+    rng, span = np.random.default_rng(0), jobs / scenario.arrival_rate
+    backlog = [rng.uniform(0, span, round(span * c.arrival_rate)) for c in scenario.classes]
+    env.reset(seed=0, options={"backlog": backlog})
+    actions = rng.integers(len(backlog), size=1000).tolist()
+    copies = [copy.deepcopy(env) for _ in range(ROUNDS + 1)]
+    for each in copies:
+        each.step(0)  # A copy's first step looks up its compiled code.
+
+    def work() -> float:
+        return len(list(map(copies.pop().step, actions)))
 
     return work
 
@@ -150,8 +168,9 @@ def rows() -> Iterator[tuple[str, Work, str, Work, float | None]]:
     cart = "CartPole", stepping("CartPole-v1")
     yield "`gym.make`, steps", stepping("TVHC-v0"), *cart, 2.2
     yield "`gym.make`, `hotline`, steps", stepping("TVHC-v0", scenario=HOTLINE), *cart, 1.5
-    long_queues = stepping("TVHC-v0", scenario="polynomial", load=0.99, horizon=1e7)
-    yield "`gym.make`, `polynomial` at load 0.99, steps", long_queues, *cart, None
+    for name, scenario in (("hotline", HOTLINE), ("polynomial", POLYNOMIAL)):
+        crowded, usual = (with_backlog(scenario, jobs) for jobs in (5000, 0))
+        yield f"`{name}` with 5,000 waiting, steps", crowded, "from empty", usual, None
     carts = "CartPole's", vector_stepping("CartPole-v1")
     yield "`gym.make_vec`, steps", vector_stepping("TVHC-v0"), *carts, 1.6
     ours = vector_stepping("TVHC-v0", scenario=HOTLINE, observation="system")

@@ -22,6 +22,7 @@ from tvhc_gym.support.arrays import Bools, Floats, Floats32
 Info = dict[str, Any]
 
 INFO_KEYS = ("time", "duration", "cost", "served", "emptied", "action_mask")
+_MARKS = tuple(f"_{key}" for key in INFO_KEYS)
 
 
 class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
@@ -67,6 +68,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self._most_steps = max_episode_steps
         self.episodes = self.settings.episodes(self.num_envs, max_episode_steps)
         self._seeded, self._started = np.zeros(self.num_envs, bool), False
+        self._everyone = np.ones((len(_MARKS), self.num_envs), bool)
 
     def reset(
         self,
@@ -119,9 +121,9 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
             final, reports = _marked(final, truncated), self.episodes.restart(truncated)
         if self.render_mode == "human":
             self.render()
-        terminated = np.zeros(self.num_envs, bool)
-        info = _marked(_info(reports), ~terminated) | final
-        return reports.observation, rewards, terminated, truncated, info
+        info = _info(reports)
+        info.update(zip(_MARKS, self._everyone.copy(), strict=True), **final)
+        return reports.observation, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def redraw(self, seed: int) -> None:
         """Draw the future of copy i afresh from `seed` + i, as `TVHCEnv.redraw` does."""

@@ -65,10 +65,12 @@ def _costs_anything(clock: Record, spec: Record, arrival: float) -> bool:
 def accrued(sim: Sim, lane: int, number: int) -> float:
     """The cost so far of the jobs from a class's oldest on, with those that have given up.
 
-    Under the expected reward the curve charged to the oldest job stands for them all.
+    Under the expected reward the curve charged to the oldest job stands for them all. Where it
+    can, this notes the queue's `rate`.
     """
     clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
     spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
+    queue.rate_until = -math.inf
     while _costs_anything(clock, spec, arrival):
         if queue.bundle_size or job == queue.job + LONG:
             return by_bundles(sim, lane, number)[0]
@@ -77,6 +79,8 @@ def accrued(sim: Sim, lane: int, number: int) -> float:
             break
         job += 1
         arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
+    if spec.flat_rate >= 0:
+        queue.rate, queue.rate_until = (job - queue.job) * spec.flat_rate, arrival + spec.free_until
     return total
 
 

@@ -116,6 +116,7 @@ def _drawn(scenario: Scenario, expected_reward: bool) -> System:
         row["mean_gap"], row["mean_size"] = 1 / c.arrival_rate, 1 / c.service_rate
         row["deadline"] = math.inf if c.deadline is None else c.deadline
         row["free_until"], row["abandon_cost"] = c.cost.free_until, c.abandon_cost
+        row["flat_rate"] = _flat_rate(curve(c), c.cost.free_until)
         row["size_kind"], row["size_shape"], row["first_sample"], row["samples"] = laid_out(c.size)
         row["impatient"], row["mean_patience"] = c.patience is not None, math.inf
         if c.patience:
@@ -210,6 +211,12 @@ def _bandit_integral(job_class: JobClass) -> Curve:
     """The integral of r(s) = c(s) + λ∫₀ˢc: the mean cost rate of a queue whose oldest age is s."""
     integral = job_class.cost.integral_curve
     return integral + integral.integral() * job_class.arrival_rate
+
+
+def _flat_rate(charged: Curve, free_until: float) -> float:
+    start, coefficients, terms = charged.pieces[-1]
+    is_flat = start <= free_until and len(coefficients) <= 2 and not terms
+    return (*coefficients, 0.0)[1] if is_flat else math.nan
 
 
 def _shape(size: sizes.Size) -> float:

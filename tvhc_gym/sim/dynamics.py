@@ -99,6 +99,7 @@ def rewind(sim: Sim, lane: int) -> None:
     for job_class in range(len(sim.classes)):
         queue = queue_of(sim, lane, job_class)
         queue.arrival, queue.bundle_size = queue.arrival - time, 0
+        queue.rate_until = -math.inf
     clock.origin += time
     clock.horizon -= time
     clock.window_start -= time

@@ -43,6 +43,7 @@ CLASS = _record(
     mean_size="f8",
     deadline="f8",
     free_until="f8",  # the age up to which a job costs nothing
+    flat_rate="f8",  # what it costs from then on, if that never changes; or else NaN
     size_kind="i8",
     size_shape="f8",  # gamma's shape, lognormal's sigma, or the hyperexponential's short share
     first_sample="i8",  # empirical sizes, in `stored`
@@ -108,6 +109,8 @@ QUEUE = _record(
     arrival_key="u8",
     size_key="u8",
     accrued="f8",  # what the waiting jobs had been charged when the last step ended
+    rate="f8",  # at which that grows until `rate_until`, unless one of those that cost leaves
+    rate_until="f8",
     bundle_size="i8",  # 0 while it has no bundles
     # Totals over the jobs that have left:
     cost="f8",

@@ -49,17 +49,20 @@ def _serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
 
 
 @inline
-def _charge(sim: Sim, lane: int, served: int, response: float) -> None:
-    """Add the cost since the last charge to the step's."""
+def _charge(sim: Sim, lane: int, served: int, response: float, start: float) -> None:
+    """Add the cost since `start` to the step's."""
     clock = clock_of(sim, lane)
     if response > sim.classes[np.uint64(served)].free_until:
         queue, final = queue_of(sim, lane, served), charged(sim, served, response)
         # Under the expected reward the next job starts from its own age, and brings no charge.
-        queue.accrued -= final - (
-            backlogs.accrued(sim, lane, served) if clock.expected_reward else 0.0
-        )
+        brought = backlogs.accrued(sim, lane, served) if clock.expected_reward else 0.0
+        queue.accrued, queue.rate_until = queue.accrued - (final - brought), -math.inf
     for number in range(len(sim.classes)):
-        queue, accrued = queue_of(sim, lane, number), backlogs.accrued(sim, lane, number)
+        queue = queue_of(sim, lane, number)
+        if clock.now <= queue.rate_until:
+            accrued = queue.accrued + queue.rate * (clock.now - start)
+        else:
+            accrued = backlogs.accrued(sim, lane, number)
         clock.cost += max(accrued - queue.accrued, 0.0)
         queue.accrued = accrued
 
@@ -82,7 +85,7 @@ def move(sim: Sim, lane: int, served: int) -> None:
     clock = clock_of(sim, lane)
     start = clock.now
     until = _interruption(clock, clock.waiting, clock.next_arrival, clock.review_interval)
-    _charge(sim, lane, served, _serve(sim, lane, served, min(until, clock.horizon)))
+    _charge(sim, lane, served, _serve(sim, lane, served, min(until, clock.horizon)), start)
     clock.busy += 0.0 if clock.emptied else clock.now - start
     waiting, oldest, next_arrival = dynamics.survey(sim, lane)
     end = clock.now if waiting else min(next_arrival, clock.horizon)
