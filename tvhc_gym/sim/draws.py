@@ -60,11 +60,11 @@ def exponential(bits: Bits) -> float:
 def _exponential_at_edge(bits: Bits) -> float:
     layer = bits & np.uint64(_LAYERS - 1)
     value: float = uniform(bits) * _EDGES[layer]
-    fresh = -math.log1p(-uniform(bits_at(bits, 1)))
-    if layer == 0:
-        return _TAIL_START + fresh
     low, high = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
-    return value if low + uniform(bits_at(bits, 0)) * (high - low) < math.exp(-value) else fresh
+    if layer and low + uniform(bits_at(bits, 0)) * (high - low) < math.exp(-value):
+        return value
+    fresh = -math.log1p(-uniform(bits_at(bits, 1)))
+    return fresh if layer else _TAIL_START + fresh
 
 
 @rare

@@ -190,6 +190,7 @@ CLOCK = _record(
     owed="f8",  # for the time before an episode's first step
     uncharged="?",  # whether time has passed since the last charge
     unstable="?",
+    settled="?",
     # Its settings:
     impatient="?",
     uncounted="?",  # whether nothing depends on how many servers are busy; see `pool`

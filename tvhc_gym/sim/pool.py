@@ -184,13 +184,19 @@ def _take_server(sim: Sim, lane: int, job_class: int) -> None:
 
 @inline
 def _skip_to_next_start(sim: Sim, lane: int) -> None:
-    """Where `advance` would go in several moves, unless somebody gives up on the way."""
+    """Where `advance` would go in several moves, unless somebody gives up on the way.
+
+    Mostly that leaves the run `settled`: it has neither emptied nor ended, and a job can start.
+    """
     clock, earliest = clock_of(sim, lane), math.inf
     for number in range(len(sim.classes)):
         earliest = min(earliest, queue_of(sim, lane, number).arrival)
-    ready, free = max(clock.now, earliest), _next_finish(sim, lane)
-    if earliest < clock.horizon and abs(free - ready) > resolution(clock):
-        clock.now, clock.waiting = max(ready, free), earliest < max(clock.now, free)
+    ready, free, least = max(clock.now, earliest), _next_finish(sim, lane), resolution(clock)
+    if earliest < clock.horizon and abs(free - ready) > least:
+        now = max(ready, free)
+        clock.now, clock.waiting = now, earliest < max(clock.now, free)
+        margin = min(clock.last_finish - now - 2 * least, clock.longest_wait - (now - earliest))
+        clock.settled = margin > 0 and not (clock.impatient or clock.saturated)
 
 
 @inline
@@ -224,6 +230,12 @@ def serve_for(
 def next_choice(sim: Sim, tally: Tally, lane: int) -> tuple[int, int, float]:
     """In a run: `dynamics.survey` at the next choice. Nobody waits only once it is over."""
     clock = clock_of(sim, lane)
+    if clock.settled:
+        clock.settled = False
+        waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+        if next_arrival > clock.now + resolution(clock):
+            clock.waiting = waiting
+            return waiting, oldest, next_arrival
     if not clock.over:
         advance(sim, tally, lane)
     return 0 if clock.over else clock.waiting, clock.oldest, clock.next_arrival
