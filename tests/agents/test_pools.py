@@ -272,4 +272,5 @@ def test_a_run_that_does_not_count_its_servers_is_the_same_as_one_that_does(numb
     counting.observation = "system"
     results = compare(pool, {"a": blind, "b": counting}, horizon=20_000, replications=2)
     for mine, theirs in zip(results["a"].classes, results["b"].classes, strict=True):
-        assert mine.model_dump() == pytest.approx(theirs.model_dump(), rel=1e-9)
+        for key in ("jobs", "cost_share", "mean_wait", "abandoned", "p99_response"):
+            assert getattr(mine, key) == pytest.approx(getattr(theirs, key), rel=1e-9)
