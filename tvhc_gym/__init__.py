@@ -13,9 +13,10 @@ from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinea
 from tvhc_gym.envs.single import TVHCEnv
 from tvhc_gym.envs.vector import TVHCVectorEnv
 from tvhc_gym.envs.wrappers import MaskInObservation
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.logs.log import Log
 from tvhc_gym.logs.reader import read_log
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import load_scenario, save_scenario
 from tvhc_gym.sizes import Size
 

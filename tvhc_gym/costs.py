@@ -287,17 +287,3 @@ KINDS: dict[str, type[Cost]] = {
     cost.kind: cost
     for cost in (Constant, Polynomial, Deadline, PiecewiseLinear, Exponential, Tabulated)
 }
-
-CostLike = Cost | Callable[[float], float]
-
-
-def as_cost(cost: CostLike | Sequence[CostLike], age_scale: float) -> Cost:
-    """A cost from a cost, a Python function of age, or a list of those that add up."""
-    if isinstance(cost, Cost):
-        return cost
-    if callable(cost):
-        return Tabulated.of(cost, age_scale)
-    if not isinstance(cost, list | tuple):
-        raise InputError(f"cost must be a Cost, a function of age or a list of them, not {cost!r}")
-    parts = checks.items("cost", cost, limits.COST_PARTS)
-    return reduce(operator.add, (as_cost(part, age_scale) for part in parts))

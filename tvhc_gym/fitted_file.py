@@ -12,10 +12,11 @@ import numpy as np
 
 from tvhc_gym import checks, placeholders
 from tvhc_gym.checks import printable
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.logs.fitting import Fit, FittedClass
 from tvhc_gym.logs.log import Log
 from tvhc_gym.patience import Patience
-from tvhc_gym.scenario import JobClass, Scenario, fold
+from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.scenario_file import FORMAT, from_table
 from tvhc_gym.sizes import Size
 

@@ -2,7 +2,8 @@
 
 import hashlib
 
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.job_class import JobClass
+from tvhc_gym.scenario import Scenario
 
 WARNING = (
     "the costs are still the placeholders that `fit` wrote, so which rule is cheapest says nothing "

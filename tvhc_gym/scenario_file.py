@@ -15,9 +15,10 @@ import tomli_w
 from tvhc_gym import checks, costs, limits, sizes, tasks
 from tvhc_gym.checks import InputError
 from tvhc_gym.costs import Cost
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.logs import stored_options
 from tvhc_gym.logs.reader import OPTIONS, read_log
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.sizes import Size
 from tvhc_gym.support import files, outputs
 from tvhc_gym.support.files import PathLike

@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from tvhc_gym import sizes
-from tvhc_gym.scenario import JobClass, Scenario, why_a_pool
+from tvhc_gym.job_class import JobClass
+from tvhc_gym.scenario import Scenario, why_a_pool
 
 
 @lru_cache(maxsize=32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tvhc_agents.rules import indices
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import JobClass
+from tvhc_gym.job_class import JobClass
 
 
 @dataclass(frozen=True)

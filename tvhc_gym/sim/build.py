@@ -10,10 +10,10 @@ import numpy as np
 from tvhc_gym import checks, cycles, limits, sizes
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scales import shortest_size, typical_period_cost
 from tvhc_gym.scenario import (
-    JobClass,
     Scenario,
     profile_of,
     schedule,

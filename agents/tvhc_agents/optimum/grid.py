@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammainc
 
-from tvhc_gym.scenario import JobClass
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.support.arrays import Floats, Ints
 
 _STENCIL = 4

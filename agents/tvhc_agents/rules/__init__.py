@@ -6,7 +6,7 @@ from functools import partial
 from tvhc_agents.evaluation.policy import IndexPolicy, Policy
 from tvhc_gym import checks, tabulation
 from tvhc_gym.checks import InputError
-from tvhc_gym.scenario import JobClass
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 
 __all__ = ["index_agent"]

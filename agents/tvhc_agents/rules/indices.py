@@ -7,7 +7,8 @@ from functools import partial
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_gym import checks
 from tvhc_gym.curves import Curve
-from tvhc_gym.scenario import JobClass, Scenario, why_a_pool
+from tvhc_gym.job_class import JobClass
+from tvhc_gym.scenario import Scenario, why_a_pool
 
 
 def look_ahead_index(job_class: JobClass, rate: float) -> Curve:

@@ -9,8 +9,9 @@ import numpy as np
 
 from tvhc_gym import checks, limits
 from tvhc_gym.costs import Constant, Cost, Deadline, Exponential, PiecewiseLinear, Polynomial
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.sizes import Size
 
 Generator = np.random.Generator

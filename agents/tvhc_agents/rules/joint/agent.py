@@ -20,7 +20,8 @@ from tvhc_agents.rules.joint.stored import NAME, JointCurves
 from tvhc_gym import scales, tails
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
-from tvhc_gym.scenario import JobClass, Scenario, outside_papers_model
+from tvhc_gym.job_class import JobClass
+from tvhc_gym.scenario import Scenario, outside_papers_model
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import dirs, kept, progress
 from tvhc_gym.support.arrays import Floats

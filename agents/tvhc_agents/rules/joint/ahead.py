@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tvhc_agents.rules import indices
-from tvhc_gym.scenario import JobClass
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.support.arrays import Floats
 
 _TAIL = 0.01

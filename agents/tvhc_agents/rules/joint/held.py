@@ -13,8 +13,9 @@ import numpy as np
 from tvhc_agents.evaluation import workers
 from tvhc_gym import limits
 from tvhc_gym.costs import Constant
+from tvhc_gym.job_class import JobClass
 from tvhc_gym.scales import relaxation, shortest_size, work_moment
-from tvhc_gym.scenario import JobClass, Scenario
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import BY_INDEX, Indices, Runs, System, log_lines
 from tvhc_gym.sizes import Size
 from tvhc_gym.support import seeds
