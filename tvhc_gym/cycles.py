@@ -48,7 +48,20 @@ def at(slots: Sequence[float] | Floats, fractions: Floats) -> Floats:
 
 def elapsed(profile: Floats, period: float, times: Floats) -> Floats:
     """The integral up to `times` of a profile scaled to a mean of 1. By it, arrivals are steady."""
-    whole, part = np.divmod(times, period)
-    reached = np.append(0, np.cumsum(profile)) * (period / profile.sum())
-    found: Floats = whole * period + np.interp(part, np.linspace(0, period, len(reached)), reached)
+    return _repeating(period, times, *_knots(profile, period))
+
+
+def reached(profile: Floats, period: float, steady: Floats) -> Floats:
+    """The inverse of `elapsed`."""
+    return _repeating(period, steady, *reversed(_knots(profile, period)))
+
+
+def _knots(profile: Floats, period: float) -> tuple[Floats, Floats]:
+    totals = np.append(0, np.cumsum(profile)) * (period / profile.sum())
+    return np.linspace(0, period, len(totals)), totals
+
+
+def _repeating(period: float, at: Floats, inputs: Floats, outputs: Floats) -> Floats:
+    whole, part = np.divmod(at, period)
+    found: Floats = whole * period + np.interp(part, inputs, outputs)
     return found

@@ -71,6 +71,11 @@ def short_share(cv: float) -> float:
     return (1 + math.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
 
 
+def sigma(cv: float) -> float:
+    """The standard deviation of a lognormal's logarithm."""
+    return math.sqrt(math.log1p(cv**2))
+
+
 def moment(size: Size, order: int) -> float:
     """E[Sⁿ] for sizes S of mean 1."""
     if size.kind == "empirical":

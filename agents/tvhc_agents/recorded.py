@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvhc_gym.checks import InputError
-from tvhc_gym.logs.log import Log
+from tvhc_gym.logs.log import Log, served
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Array, Floats
@@ -28,7 +28,7 @@ def times(log: Log) -> tuple[Floats, Floats]:
             f"{log.source}: the agent `recorded` needs each job's wait; name the log's "
             "--wait-column or --start-column"
         )
-    left = np.zeros(len(log), bool) if log.abandoned is None else log.abandoned
+    left = ~served(log)
     until = log.arrivals + log.waits
     return np.where(left, until, until + log.sizes), np.where(left, np.nan, until)
 
@@ -37,14 +37,14 @@ def totals(scenario: Scenario, log: Log) -> Totals:
     """As the simulator would have counted them."""
     assert log.waits is not None
     numbers, count = log.classes_in(scenario), len(scenario.classes)
-    served = np.ones(len(log), bool) if log.abandoned is None else ~log.abandoned
-    stays = np.where(served, log.waits + log.sizes, log.waits)
+    done = served(log)
+    stays = np.where(done, log.waits + log.sizes, log.waits)
     ages = log.waits if scenario.cost_until == "start" else stays
 
     def by_class(values: Array | None) -> Array:
         return np.bincount(numbers, values, count)[None]
 
-    abandoned = by_class(~served).astype(np.int64)
+    abandoned = by_class(~done).astype(np.int64)
     cost = [c.cost.integral(ages[numbers == n]).sum() for n, c in enumerate(scenario.classes)]
     if not np.isfinite(cost).all():
         raise InputError("a cost has overflowed: some recorded wait is too long for it")
@@ -54,6 +54,6 @@ def totals(scenario: Scenario, log: Log) -> Totals:
         jobs=by_class(None),
         missed=by_class(ages > due[numbers] * (1 + 1e-12)).astype(np.int64),
         abandoned=abandoned,
-        wait=by_class(log.waits * served),
-        response=by_class(stays * served),
+        wait=by_class(log.waits * done),
+        response=by_class(stays * done),
     )

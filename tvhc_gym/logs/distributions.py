@@ -17,7 +17,7 @@ def survival(shape: Size, at: Floats) -> Floats:
     """The chance of exceeding each of `at`, for the kinds that have a density."""
     cv = shape.cv or 1.0
     if shape.kind == "lognormal":
-        sigma = _sigma(cv)
+        sigma = sizes.sigma(cv)
         return np.asarray(special.ndtr(-np.log(np.maximum(at, 1e-300)) / sigma - sigma / 2))
     if shape.kind == "hyperexponential":
         short = sizes.short_share(cv)
@@ -56,11 +56,9 @@ def draw_beyond(shape: Size, floors: Floats, rng: np.random.Generator) -> Floats
     possible = tail > _FAR
     chance *= np.where(possible, tail, 1)
     if shape.kind == "lognormal":
-        found = np.exp(-_sigma(cv) * special.ndtri(chance) - _sigma(cv) ** 2 / 2).astype(float)
+        found = np.exp(-sizes.sigma(cv) * special.ndtri(chance) - sizes.sigma(cv) ** 2 / 2).astype(
+            float
+        )
     else:
         found = np.asarray(special.gammainccinv(cv**-2, chance) * cv**2, float)
     return np.where(possible, np.maximum(found, floors), floors + found)
-
-
-def _sigma(cv: float) -> float:
-    return math.sqrt(math.log1p(cv**2))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tvhc_gym.checks import InputError
+from tvhc_gym.logs import table
 from tvhc_gym.logs.cells import date_forms, durations
 from tvhc_gym.logs.cells.dates import Dates
 from tvhc_gym.logs.options import SECONDS
@@ -24,7 +25,7 @@ _SAMPLE = 2000
 
 def unit_in(name: str) -> str | None:
     """The unit that a column's name ends with, as in duration_ms."""
-    last = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().split()[-1:]
+    last = table.words(name).split()[-1:]
     units = durations.UNIT_WORDS.items()
     return next((unit for unit, words in units if re.fullmatch(words, "".join(last))), None)
 

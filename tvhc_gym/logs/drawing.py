@@ -6,7 +6,6 @@ from tvhc_gym import cycles
 from tvhc_gym.logs import distributions
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario, profile_of
-from tvhc_gym.support.arrays import Floats
 
 
 def drawn_log(scenario: Scenario, start: float, length: float, rng: np.random.Generator) -> Log:
@@ -17,18 +16,9 @@ def drawn_log(scenario: Scenario, start: float, length: float, rng: np.random.Ge
         low, high = cycles.elapsed(profile, period, ends)
         steady = rng.uniform(low, high, rng.poisson(c.arrival_rate * (high - low)))
         steady.sort()
-        arrivals.append(_on_the_clock(profile, period, steady) if len(profile) > 1 else steady)
+        arrivals.append(cycles.reached(profile, period, steady) if len(profile) > 1 else steady)
         sizes.append(distributions.draw(c.size, len(steady), rng) / c.service_rate)
     classes = np.arange(len(arrivals), dtype=np.int16).repeat([len(each) for each in arrivals])
     rows = np.arange(len(classes), dtype=np.int32)
     times = np.concatenate(arrivals)
     return Log(times, classes, np.concatenate(sizes), scenario.class_names, rows, scenario.name)
-
-
-def _on_the_clock(profile: Floats, period: float, steady: Floats) -> Floats:
-    """The inverse of `cycles.elapsed`."""
-    whole, part = np.divmod(steady, period)
-    edges = np.linspace(0, period, len(profile) + 1)
-    reached = np.append(0, np.cumsum(profile)) * (period / profile.sum())
-    found: Floats = whole * period + np.interp(part, reached, edges)
-    return found

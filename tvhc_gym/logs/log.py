@@ -93,34 +93,7 @@ class Log:
             names = [fold(name) for name in self.class_names]
             if twice := [name for name in names if names.count(name) > 1]:
                 raise InputError(f"two classes are named {twice[0]!r}, case and spaces aside")
-        self.check()
-
-    def check(self) -> None:
-        """Raise `InputError` unless every job is sound. The arrays can be edited in place."""
-        with checks.located(self.source):
-            for name, values in _columns(self).items():
-                if len(values) != len(self):
-                    raise InputError(f"it has {len(self):,} arrivals but {len(values):,} {name}")
-            self._within("arrival", self.arrivals, -limits.LARGEST, limits.LARGEST)
-            self._within("class number", self.classes, 0, len(self.class_names) - 1)
-            self._within("size", self.sizes, 0, limits.LARGEST, unknown=self.abandoned)
-            if self.patience is not None:
-                self._within("patience", self.patience, 0, math.inf)
-            if self.waits is not None:
-                self._within("wait", self.waits, 0, limits.LARGEST)
-
-    def _within(
-        self, what: str, values: Array, low: float, high: float, unknown: Bools | None = None
-    ) -> None:
-        sound = (values >= low) & (values <= high)
-        if unknown is not None:
-            sound |= unknown & np.isnan(values)
-        if not sound.all():
-            job = sound.argmin()
-            raise InputError(
-                f"row {self.rows[job]}: the {what} must be from {low:g} to {high:g}, "
-                f"but is {values[job]:g}"
-            )
+        check_jobs(self)
 
     def __len__(self) -> int:
         return len(self.arrivals)
@@ -155,7 +128,7 @@ class Log:
 
     def classes_in(self, scenario: Scenario) -> Array:
         """Each job's class number in `scenario`, matched by name."""
-        self.check()
+        check_jobs(self)
         numbers = {fold(name): number for number, name in enumerate(scenario.class_names)}
         if len(numbers) == 1 and self.class_names == (ONE_CLASS,):
             numbers = {ONE_CLASS: 0}
@@ -192,6 +165,35 @@ class Log:
                 )
 
 
+def check_jobs(log: Log) -> None:
+    """Raise `InputError` unless every job is sound. The arrays can be edited in place."""
+    with checks.located(log.source):
+        for name, values in _columns(log).items():
+            if len(values) != len(log):
+                raise InputError(f"it has {len(log):,} arrivals but {len(values):,} {name}")
+        _within(log, "arrival", log.arrivals, -limits.LARGEST, limits.LARGEST)
+        _within(log, "class number", log.classes, 0, len(log.class_names) - 1)
+        _within(log, "size", log.sizes, 0, limits.LARGEST, unknown=log.abandoned)
+        if log.patience is not None:
+            _within(log, "patience", log.patience, 0, math.inf)
+        if log.waits is not None:
+            _within(log, "wait", log.waits, 0, limits.LARGEST)
+
+
+def _within(
+    log: Log, what: str, values: Array, low: float, high: float, unknown: Bools | None = None
+) -> None:
+    sound = (values >= low) & (values <= high)
+    if unknown is not None:
+        sound |= unknown & np.isnan(values)
+    if not sound.all():
+        job = sound.argmin()
+        raise InputError(
+            f"row {log.rows[job]}: the {what} must be from {low:g} to {high:g}, "
+            f"but is {values[job]:g}"
+        )
+
+
 def _columns(log: Log) -> dict[str, Array]:
     return {name: values for name in _COLUMNS if (values := getattr(log, name)) is not None}
 
@@ -200,6 +202,11 @@ def _subset(log: Log, kept: Bools) -> Log:
     """The jobs that are `kept`."""
     columns: dict[str, Any] = {name: values[kept] for name, values in _columns(log).items()}
     return replace(log, **columns)
+
+
+def served(log: Log) -> Bools:
+    """Which jobs did not abandon."""
+    return np.ones(len(log), bool) if log.abandoned is None else ~log.abandoned
 
 
 def without_classes(log: Log, numbers: list[int]) -> Log:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.logs.log import Log
+from tvhc_gym.logs.log import Log, served
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
 _JOBS_AT_ONCE = 50_000
@@ -72,15 +72,14 @@ def occupancy(log: Log, width: float) -> Occupancy:
     slot, phase = divmod(first + log.origin, width) if width < math.inf else (0, 0.0)
     came = log.arrivals - first + phase
     left = came + log.waits
-    served = np.ones(len(log), bool) if log.abandoned is None else ~log.abandoned
     # A start must not seem to come before the end that made room for it, by rounding alone.
     grain = 8 * float(np.spacing(max(np.abs(log.arrivals).max(), left.max())))
-    served &= log.sizes > 2 * grain
+    worked = served(log) & (log.sizes > 2 * grain)
     # A delay that every job has, such as ringing or dispatch, is no sign of a queue.
-    delay = float(log.waits.min(where=served, initial=log.waits.max()))
+    delay = float(log.waits.min(where=worked, initial=log.waits.max()))
     queued = log.waits > delay + 2 * grain
-    events = [came[queued], left[queued] - delay - grain, left[served]]
-    events.append(events[-1] + log.sizes[served] - grain)
+    events = [came[queued], left[queued] - delay - grain, left[worked]]
+    events.append(events[-1] + log.sizes[worked] - grain)
     end = float(left.max()) + 4 * grain
     del came, left
     for times in events:

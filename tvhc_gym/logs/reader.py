@@ -5,7 +5,7 @@ import inspect
 import os
 import reprlib
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -110,6 +110,12 @@ def read_log(
 OPTIONS = [
     name for name in inspect.signature(read_log).parameters if name not in ("path", "class_names")
 ]
+
+
+def options_from(given: Mapping[str, Any]) -> Options:
+    """Those `given`, checked, with the defaults of `read_log` for the rest."""
+    parameters = inspect.signature(read_log).parameters
+    return Options.checked({name: parameters[name].default for name in OPTIONS} | dict(given))
 
 
 def paths_in(given: object) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """Read a log for a scenario, with the options in its `[log]` table."""
 
-import inspect
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,9 +12,8 @@ import numpy as np
 from tvhc_gym import checks
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs import formats
-from tvhc_gym.logs.log import Log, LogLike, without_classes, workless_classes
-from tvhc_gym.logs.options import Options
-from tvhc_gym.logs.reader import OPTIONS, paths_in, read_log
+from tvhc_gym.logs.log import Log, LogLike, check_jobs, without_classes, workless_classes
+from tvhc_gym.logs.reader import OPTIONS, options_from, paths_in, read_log
 from tvhc_gym.logs.table import key
 from tvhc_gym.scenario import Scenario, fold
 
@@ -30,8 +28,7 @@ def check(stored: object) -> None:
             raise InputError("it must be a table of the options that a log is read with")
         for name in stored:
             checks.one_of("key", name, OPTIONS)
-        parameters = inspect.signature(read_log).parameters
-        Options.checked({name: parameters[name].default for name in OPTIONS} | dict(stored))
+        options_from(stored)
 
 
 def as_log(
@@ -94,7 +91,7 @@ def _without_strays(log: Log, scenario: Scenario) -> Log:
     known = set(map(fold, scenario.class_names))
     if known >= set(map(fold, log.class_names)):
         return log
-    log.check()
+    check_jobs(log)
     strays = [n for n in workless_classes(log) if fold(log.class_names[n]) not in known]
     if not strays or not (kept := ~np.isin(log.classes, strays)).any():
         return log

@@ -12,7 +12,7 @@ from tvhc_gym.logs import doubts
 from tvhc_gym.logs.batch import is_missing
 from tvhc_gym.logs.cells import columns, durations, numbers
 from tvhc_gym.logs.options import Options, Unnamed, flag
-from tvhc_gym.logs.table import Table
+from tvhc_gym.logs.table import Table, words
 
 # For each role, words in a column's name, the likeliest first.
 _WORDS = {
@@ -95,9 +95,7 @@ class _Guess:
         self._table, self._taken = table, set(taken)
         self._cells = [[c for c in cells if not is_missing(c)] for cells in table.samples[:500]]
         self._forms = [columns.form_of(cells[:20], True) for cells in self._cells]
-        self._words = [
-            re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().strip() for name in table.names
-        ]
+        self._words = list(map(words, table.names))
         self.remarks: list[str] = []
 
     def options(self, given: Options, missing: Mapping[str, str]) -> dict[str, str]:
@@ -146,7 +144,7 @@ class _Guess:
         self, role: str, forms: Collection[str | None], among: Iterable[int] | None = None
     ) -> int | None:
         places = range(len(self._cells)) if among is None else list(among)
-        named = [p for words in _WORDS[role] for p in places if re.search(words, self._words[p])]
+        named = [p for hint in _WORDS[role] for p in places if re.search(hint, self._words[p])]
         return self._first_of(forms, [p for p in named if not re.search(r"\bid$", self._words[p])])
 
     def _first_of(

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -42,6 +42,7 @@ class Chunk(NamedTuple):
 
 
 Chunks = Generator[Chunk, None, None]
+Read = Callable[[Sequence[int], int], Chunks]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Table:
 
     source: str
     names: Sequence[str]
-    read: Callable[[Sequence[int], int], Chunks]
+    read: Read
     notes: Sequence[str] = ()
     delimiter: str | None = None
     guessed_code_page: str | None = None
@@ -84,6 +85,11 @@ def key(name: str) -> str:
     return fold(re.sub(r"[_\ufeff-]", " ", name))
 
 
+def words(name: str) -> str:
+    """A column's name as words in lower case, whether it is camelCase or snake_case."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).lower().strip()
+
+
 def likeness_to_header(cells: Sequence[str], fit: Fit) -> tuple[float, int]:
     """Ranks the rows at the top of a table, so that a refusal can show the likeliest header."""
     share = fit(cells)
@@ -104,13 +110,17 @@ def titles_like_jobs(above: Iterable[Sequence[str]], width: int) -> list[str]:
     return [f"row {rows[0]} is above the header, so it was read as a title{more}"]
 
 
-def in_chunks(records: Iterable[tuple[int, Sequence[str] | str]], width: int, size: int) -> Chunks:
-    """Gather numbered rows, each either `width` cells or the reason why it has none."""
-    remaining, blank = iter(records), [""] * width
-    while some := list(itertools.islice(remaining, size)):
-        cells = (blank if isinstance(record, str) else record for _, record in some)
-        yield Chunk(
-            np.array([row for row, _ in some], np.uint32),
-            [list(column) for column in zip(*cells, strict=True)],
-            {row: record for row, record in some if isinstance(record, str)},
-        )
+def chunked(records: Callable[[Sequence[int]], Iterator[tuple[int, list[str] | str]]]) -> Read:
+    """From a function that yields numbered rows, each its cells or the reason why it has none."""
+
+    def read(places: Sequence[int], size: int) -> Chunks:
+        remaining, blank = records(places), [""] * len(places)
+        while some := list(itertools.islice(remaining, size)):
+            cells = (blank if isinstance(record, str) else record for _, record in some)
+            yield Chunk(
+                np.array([row for row, _ in some], np.uint32),
+                [list(column) for column in zip(*cells, strict=True)],
+                {row: record for row, record in some if isinstance(record, str)},
+            )
+
+    return read

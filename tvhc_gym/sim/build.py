@@ -225,5 +225,5 @@ def _shape(size: sizes.Size) -> float:
     if size.kind == "gamma":
         return size.cv**-2
     if size.kind == "lognormal":
-        return math.sqrt(math.log1p(size.cv**2))
+        return sizes.sigma(size.cv)
     return sizes.short_share(size.cv)

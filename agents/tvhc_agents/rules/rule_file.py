@@ -1,6 +1,5 @@
 """`rule.csv`: each class's priority by age, as a table that any dispatcher can follow."""
 
-import inspect
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -14,8 +13,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve, Piece
 from tvhc_gym.logs import formats, rows, table
 from tvhc_gym.logs.cells import numbers
-from tvhc_gym.logs.options import Options
-from tvhc_gym.logs.reader import OPTIONS, read_log
+from tvhc_gym.logs.reader import options_from
 from tvhc_gym.scenario import Scenario, fold
 from tvhc_gym.support import tables
 
@@ -81,12 +79,10 @@ def _records(path: Path, scenario: Scenario) -> list[_Record]:
     def fit(names: Sequence[str]) -> float:
         return len({*map(table.key, names)} & {*_COLUMNS[:3]}) / 3
 
-    defaults = inspect.signature(read_log).parameters
-    options = Options.checked({name: defaults[name].default for name in OPTIONS})
     cells: dict[int, list[str]] = {}
     with ExitStack() as stack:
         found, *more = formats.tables_in(
-            path, options, fit, [*scenario.class_names, *_COLUMNS], stack
+            path, options_from({}), fit, [*scenario.class_names, *_COLUMNS], stack
         )
         keys = [key for key in found.keys if key]
         if more or sorted(keys) not in (sorted(_COLUMNS), sorted(_COLUMNS[:3])):

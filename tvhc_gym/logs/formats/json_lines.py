@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from tvhc_gym.logs import rows
-from tvhc_gym.logs.table import TITLE_ROWS, Chunks, Exact, Table, in_chunks, key
+from tvhc_gym.logs.table import TITLE_ROWS, Exact, Table, chunked, key
 
 _DECODER = json.JSONDecoder(parse_float=Exact, parse_int=Exact, parse_constant=Exact)
 
@@ -41,10 +41,7 @@ def table(source: str, opened: rows.Opener, wanted: Collection[str]) -> Table:
                 elif line.strip().strip("\x1a"):
                     yield row, "it is not one whole JSON object; mend or remove it"
 
-    def read(places: Sequence[int], size: int) -> Chunks:
-        return in_chunks(records(places), len(places), size)
-
-    return Table(source, names, read)
+    return Table(source, names, chunked(records))
 
 
 def _cells(line: str) -> dict[str, str] | None:

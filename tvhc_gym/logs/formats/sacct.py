@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from tvhc_gym.logs import rows, schedulers
-from tvhc_gym.logs.table import Chunks, Table, in_chunks
+from tvhc_gym.logs.table import Table, chunked
 
 _RULE = re.compile(r" *-{2,}( +-{2,})+\s*")
 _QUOTED = re.compile(r'^\s*"(.*)"\s*$')
@@ -66,7 +66,4 @@ def _table(source: str, opened: rows.Opener, above: int, names: list[str], split
                     cells = split(line)
                     yield row, cells if isinstance(cells, str) else [cells[p] for p in places]
 
-    def read(places: Sequence[int], size: int) -> Chunks:
-        return in_chunks(records(places), len(places), size)
-
-    return Table(source, names, read)
+    return Table(source, names, chunked(records))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from tvhc_gym.logs import rows
-from tvhc_gym.logs.table import Chunks, Exact, Table, in_chunks
+from tvhc_gym.logs.table import Exact, Table, chunked
 
 _FIELDS = (
     *("job", "submit_time", "wait_time", "run_time", "processors", "cpu_time", "memory"),
@@ -52,10 +52,7 @@ def table(source: str, opened: rows.Opener, lines: list[str]) -> Table:
                     cells[1] = datetime.fromtimestamp(start + float(cells[1]), UTC).isoformat()
                 yield row, [Exact(cells[place]) for place in places]
 
-    def read(places: Sequence[int], size: int) -> Chunks:
-        return in_chunks(records(places), len(places), size)
-
-    return Table(source, _FIELDS, read, is_swf=True, defaults=_DEFAULTS | zoned)
+    return Table(source, _FIELDS, chunked(records), is_swf=True, defaults=_DEFAULTS | zoned)
 
 
 def _is_content(line: str) -> bool:

@@ -12,7 +12,7 @@ from tvhc_gym import checks, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs import table
 from tvhc_gym.logs.formats import unpacking, values
-from tvhc_gym.logs.table import Chunks, Fit, Table
+from tvhc_gym.logs.table import Fit, Table
 from tvhc_gym.scenario import fold
 
 _SHEET_ROWS = 2**20
@@ -90,10 +90,7 @@ def _table(source: str, sheet: Any, fit: Fit) -> Table:
             if any(value is not None and str(value).strip() for value in cells):
                 yield row, [_text(cells[p]) if p < len(cells) else "" for p in places]
 
-    def read(places: Sequence[int], size: int) -> Chunks:
-        return table.in_chunks(records(places), len(places), size)
-
-    return Table(source, names, read, table.titles_like_jobs(above, len(names)))
+    return Table(source, names, table.chunked(records), table.titles_like_jobs(above, len(names)))
 
 
 def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
