@@ -6,7 +6,6 @@ started again, or be run for several `--only` at once.
 
 import argparse
 import itertools
-import shutil
 import time
 from pathlib import Path
 
@@ -68,10 +67,8 @@ def ship(out: Path) -> None:
     for learner, task in itertools.product(list(LEARNERS)[:2], TASKS):
         if (observation := TASKS[task]["observation"]) != "ages":
             name = task if why_a_pool(load_scenario(task)) else f"{task}-{observation}"
-            target = files.writable_folder(SHIPPED / LEARNERS[learner][0] / name)
-            for part in (run_folder.RECORD, run_folder.SCENARIO, run_folder.NETWORK):
-                if (source := folder_of(out, learner, task, SEEDS[0]) / part).exists():
-                    shutil.copy(source, target)
+            target = SHIPPED / LEARNERS[learner][0] / name
+            run_folder.copy_agent(folder_of(out, learner, task, SEEDS[0]), target)
 
 
 def cell(value: float | None, ci95: float | None) -> str:

@@ -5,7 +5,6 @@ Finished runs are kept, so it can be stopped and started again.
 
 import argparse
 import json
-import shutil
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,13 +18,13 @@ from tvhc_agents.learning import run_folder, training
 from tvhc_agents.learning.recipe import RECIPES
 from tvhc_agents.registry import SHIPPED
 from tvhc_agents.results import percent
+from tvhc_agents.studies.paper import EXPERIMENTS
 from tvhc_gym import load_scenario, scenario_file
 from tvhc_gym.scenario import why_a_pool
 from tvhc_gym.support import files
 
 BUILT_IN = [name for name in scenario_file.BUILT_IN if not why_a_pool(load_scenario(name))]
 OTHER_UNITS = str(Path(__file__).parents[1] / "docs/examples/api-tiers.toml")
-PAPERS = ("one-deadline", "two-deadlines", "polynomial", "three-class")
 SEEDED = ("sla-tiers", "two-deadlines")
 LEFT_OUT: list[dict[str, Any]] = [
     {},
@@ -60,7 +59,7 @@ class Experiment:
 def experiments() -> list[Experiment]:
     """The runs that the package ships come first."""
     found = [Experiment(name, algo) for name in reversed(BUILT_IN) for algo in ("ppo", "index")]
-    found += [Experiment(name, "ppo", start="scratch") for name in (*PAPERS, "sla-tiers")]
+    found += [Experiment(name, "ppo", start="scratch") for name in (*EXPERIMENTS, "sla-tiers")]
     found += [Experiment("lookahead", algo, observation="queues") for algo in ("index", "ppo")]
     found += [Experiment("sla-tiers", algo, observation="queues") for algo in ("index", "ppo")]
     found += [Experiment(OTHER_UNITS, algo) for algo in ("ppo", "index")]
@@ -132,10 +131,7 @@ def main() -> None:
             flush=True,
         )
         if options.ship:
-            target = files.writable_folder(SHIPPED / experiment.algo / experiment.scenario)
-            for name in (run_folder.RECORD, run_folder.SCENARIO, run_folder.NETWORK):
-                if (folder / name).exists():
-                    shutil.copy(folder / name, target)
+            run_folder.copy_agent(folder, SHIPPED / experiment.algo / experiment.scenario)
 
 
 if __name__ == "__main__":

@@ -106,6 +106,11 @@ def items(name: str, value: object, most: int, least: int = 1) -> tuple[Any, ...
     return entries
 
 
+def one_or_more(value: Any) -> Iterable[Any]:
+    """A list as it is, and anything else as a list of one."""
+    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def one_of(what: str, value: object, known: Collection[str]) -> str:
     """Return `value` if it is in `known`, or else suggest the nearest known one."""
     if isinstance(value, str) and value in known:

@@ -102,6 +102,11 @@ class Curve:
         """The age at which each piece ends."""
         return [*self.starts[1:], math.inf]
 
+    @property
+    def ends_flat(self) -> bool:
+        """Whether its last piece is constant."""
+        return len(self.pieces[-1].coefficients) == 1 and not self.pieces[-1].terms
+
     def piece_at(self, age: float) -> Piece:
         """The piece that holds `age`."""
         return self.pieces[max(bisect.bisect_right(self.starts, age) - 1, 0)]

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tvhc_agents import registry, what_ifs
@@ -56,8 +56,7 @@ def compare(
         budget: the most jobs that `precision` may use for each agent and load.
         workers: a number of threads, by default all cores, or a `concurrent.futures.Executor`.
     """
-    several = isinstance(load, Iterable) and not isinstance(load, str)
-    loads = checks.items("load", load if several else [load], limits.LOADS)
+    loads = checks.items("load", checks.one_or_more(load), limits.LOADS)
     loaded = [load_scenario(scenario, each) for each in loads]
     scenarios = dict.fromkeys(s for each in loaded for s in what_ifs.staffed(each, servers))
     runs = [

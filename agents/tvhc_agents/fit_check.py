@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.results import amount
-from tvhc_agents.waiting import Service, fcfs_waits, recorded_waits
+from tvhc_agents.waiting import (
+    SLOTS,
+    Service,
+    fcfs_waits,
+    mean_by_slot,
+    recorded_waits,
+    sums_by_slot,
+)
 from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.drawing import drawn_log
 from tvhc_gym.logs.log import FEW_JOBS, Log
@@ -13,12 +20,10 @@ from tvhc_gym.scenario import Scenario
 from tvhc_gym.support import progress, seeds
 from tvhc_gym.support.arrays import Floats
 
-_SLOTS, _STRETCHES = 24, 20
+_STRETCHES = 20
 _RUNS, _JOBS = 40, 2_000_000
 _SHORTENED = 500_000
 """A longer log is imitated by runs of this many jobs, or of one period if that is more."""
-
-_FEW_IN_A_SLOT = 10
 
 
 class Waits(NamedTuple):
@@ -60,15 +65,12 @@ def check_fit(scenario: Scenario, log: Log, seed: int = 0) -> FitCheck | None:
     period = scenario.period
     cycle = log.day if period and log.day and period % log.day == 0 else period
     length = min(log.span, max(_SHORTENED / scenario.arrival_rate, period or 0))
-    edges = np.linspace(0, cycle or log.span, (_SLOTS if cycle else _STRETCHES) + 1)
+    edges = np.linspace(0, cycle or log.span, (SLOTS if cycle else _STRETCHES) + 1)
 
     def sums(jobs: Log, waits: Floats) -> Floats:
         """By slot: the jobs, those that were served, and their waits."""
         times = jobs.arrivals + jobs.origin
-        places = times % cycle if cycle else times - start
-        slots = np.minimum((places / edges[1]).astype(np.int32), len(edges) - 2)
-        weights = (None, ~np.isnan(waits), np.nan_to_num(waits))
-        return np.array([np.bincount(slots, each, len(edges) - 1) for each in weights], float)
+        return sums_by_slot(times % cycle if cycle else times - start, edges, waits)
 
     if log.waits is None:
         seen = _waits(sums(log, fcfs_waits(scenario, completed(log, scenario, seed), seed)))
@@ -99,5 +101,4 @@ def _waits(sums: Floats, runs: int = 1) -> Waits:
     overall = Service(
         float(waited.sum() / max(served.sum(), 1)), float(1 - served.sum() / jobs.sum())
     )
-    enough = served >= _FEW_IN_A_SLOT * runs / 2
-    return Waits(overall, np.where(enough, waited / np.maximum(served, 1), np.nan))
+    return Waits(overall, mean_by_slot(sums, runs))

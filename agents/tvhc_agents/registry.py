@@ -100,8 +100,7 @@ def labelled(agents: Agents, replaying: bool = False) -> dict[str, Any]:
         found = {checks.text("an agent's label", label): agent for label, agent in agents.items()}
     else:
         found = {}
-        alone = isinstance(agents, str) or not isinstance(agents, Iterable)
-        for agent in [agents] if alone else agents:
+        for agent in checks.one_or_more(agents):
             if isinstance(agent, str | os.PathLike):
                 found[str(agent)] = agent
             else:

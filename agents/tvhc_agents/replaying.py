@@ -12,7 +12,7 @@ from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.evaluation.replications import Agent
 from tvhc_agents.learning import fairness
 from tvhc_agents.registry import PAPERS_AGENTS, Agents
-from tvhc_agents.results import Results, Row, staff
+from tvhc_agents.results import Results, Row, set_gap, staff
 from tvhc_agents.stages import Stage
 from tvhc_gym import checks, limits, placeholders, scales
 from tvhc_gym.logs.log import Log, LogLike
@@ -171,7 +171,7 @@ def _add_gaps(
         row.vs_whittle_ci95 = gap.ci95 if (gap := gaps.get("whittle")) else None
         if has_fcfs and (fcfs := rows["fcfs"].total_cost):
             ci95 = gap.ci95 if (gap := gaps.get("fcfs")) else None
-            row.set_gap("fcfs", ((row.total_cost or 0.0) / fcfs - 1, ci95))
+            set_gap(row, "fcfs", ((row.total_cost or 0.0) / fcfs - 1, ci95))
     widths = [width for row in rows.values() for width in (row.vs_whittle_ci95, row.vs_fcfs_ci95)]
     return blocks.note(cut, any(width is not None for width in widths))
 

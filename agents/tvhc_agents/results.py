@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from tvhc_gym import checks
 from tvhc_gym.support import files, outputs, stored, tables
 from tvhc_gym.support.arrays import Floats
 
@@ -70,11 +69,6 @@ class Row(BaseModel):
     warning: str | None = None
     simulated: bool = True
     classes: list[ClassRow]
-
-    def set_gap(self, reference: str, gap: tuple[float, float | None] | None) -> None:
-        """Fill in `vs_REFERENCE` and its interval."""
-        for key, value in zip(("", "_ci95"), gap or (None, None), strict=True):
-            setattr(self, f"vs_{reference}{key}", value)
 
 
 class Results(BaseModel):
@@ -177,9 +171,20 @@ class Results(BaseModel):
 
 def load_results(path: files.PathLike) -> Results:
     """Read the results.json at `path`, or in the folder `path`."""
-    file = Path(path, FILE) if Path(path).is_dir() else Path(path)
-    with checks.located(file):
-        return stored.validated(Results, stored.read_json(file, FORMAT))
+    return stored.load(Results, path, FILE, FORMAT)
+
+
+def set_gap(row: Row, reference: str, gap: tuple[float, float | None] | None) -> None:
+    """Fill in the row's `vs_REFERENCE` and its interval."""
+    for key, value in zip(("", "_ci95"), gap or (None, None), strict=True):
+        setattr(row, f"vs_{reference}{key}", value)
+
+
+def missed_share(row: Row) -> float | None:
+    """Of the jobs that have a deadline."""
+    due = [entry for entry in row.classes if entry.missed is not None]
+    jobs = sum(entry.jobs for entry in due)
+    return sum((entry.missed or 0) * entry.jobs for entry in due) / jobs if jobs else None
 
 
 def plain(results: Results) -> dict[str, Any]:

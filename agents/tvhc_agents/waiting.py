@@ -18,6 +18,8 @@ from tvhc_gym.support.arrays import Floats
 CLOSE = 0.25
 """Waits that are within this share of each other agree."""
 
+SLOTS, _FEW_IN_A_SLOT = 24, 10
+
 _NO_WAIT, _NO_LOSS = 0.02, 0.005
 """Gaps too small to matter: in mean sizes, and as a share of the jobs."""
 
@@ -47,6 +49,19 @@ class Service(NamedTuple):
     def __str__(self) -> str:
         lost = f" and {self.abandoned:.1%} abandoning" * (self.abandoned > 0)
         return f"a mean wait of {amount(self.mean_wait)}{lost}"
+
+
+def sums_by_slot(places: Floats, edges: Floats, waits: Floats) -> Floats:
+    """By equal slots from 0: the jobs at these `places`, those served, and their waits."""
+    slots = np.minimum((places / edges[1]).astype(np.int32), len(edges) - 2)
+    weights = (None, ~np.isnan(waits), np.nan_to_num(waits))
+    return np.array([np.bincount(slots, each, len(edges) - 1) for each in weights], float)
+
+
+def mean_by_slot(sums: Floats, logs: int = 1) -> Floats:
+    """From those sums over so many logs; NaN where too few jobs were served."""
+    _, served, waited = sums
+    return np.where(served >= _FEW_IN_A_SLOT * logs / 2, waited / np.maximum(served, 1), np.nan)
 
 
 def recorded_waits(log: Log) -> Floats:

@@ -1,7 +1,7 @@
 """What if there were other numbers of servers?"""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tvhc_gym import checks, cycles, limits
@@ -50,8 +50,7 @@ def notes(scenario: Scenario, servers: Servers) -> list[str]:
 
 
 def _entries(servers: Servers) -> tuple[object, ...]:
-    several = isinstance(servers, Iterable) and not isinstance(servers, str)
-    return checks.items("servers", servers if several else [servers], limits.LOADS)
+    return checks.items("servers", checks.one_or_more(servers), limits.LOADS)
 
 
 def _shift(entry: object) -> int | None:

@@ -160,7 +160,7 @@ def test_the_vector_environment_and_copies_follow_the_single_one(name):
     assert np.array_equal(ours.reset(seed=0)[0], theirs.reset(seed=0)[0])
     for step, actions in enumerate(np.random.default_rng(0).integers(4, size=(300, 3))):
         if step == 100:
-            ours, theirs = pickle.loads(pickle.dumps(ours)), copy.deepcopy(theirs)
+            ours, theirs.envs = pickle.loads(pickle.dumps(ours)), copy.deepcopy(theirs.envs)
         (*mine, info), (*other, other_info) = ours.step(actions), theirs.step(actions)
         assert all(map(np.array_equal, mine, other))
         assert all(np.array_equal(info[key], other_info[key]) for key in info)

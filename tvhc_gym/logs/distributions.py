@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy  # Its parts load on first use, so an environment need not wait for them.
 
 from tvhc_gym import sizes
 from tvhc_gym.sizes import Size
@@ -18,11 +18,11 @@ def survival(shape: Size, at: Floats) -> Floats:
     cv = shape.cv or 1.0
     if shape.kind == "lognormal":
         sigma = sizes.sigma(cv)
-        return np.asarray(special.ndtr(-np.log(np.maximum(at, 1e-300)) / sigma - sigma / 2))
+        return np.asarray(scipy.special.ndtr(-np.log(np.maximum(at, 1e-300)) / sigma - sigma / 2))
     if shape.kind == "hyperexponential":
         short = sizes.short_share(cv)
         return short * np.exp(-2 * short * at) + (1 - short) * np.exp(-2 * (1 - short) * at)
-    return np.asarray(special.gammaincc(cv**-2, at / cv**2))
+    return np.asarray(scipy.special.gammaincc(cv**-2, at / cv**2))
 
 
 def draw(shape: Size, count: int, rng: np.random.Generator) -> Floats:
@@ -44,7 +44,7 @@ def draw_beyond(shape: Size, floors: Floats, rng: np.random.Generator) -> Floats
     if shape.kind == "hyperexponential":
         short = sizes.short_share(cv)
         odds = math.log(short / (1 - short)) - 2 * (2 * short - 1) * floors
-        is_short = rng.random(len(floors)) < special.expit(odds)
+        is_short = rng.random(len(floors)) < scipy.special.expit(odds)
         return np.asarray(floors - np.log(chance) / (2 * np.where(is_short, short, 1 - short)))
     if shape.kind in ("empirical", "deterministic"):
         values = np.sort(shape.values or [1.0]) / np.mean(shape.values or [1.0])
@@ -56,9 +56,9 @@ def draw_beyond(shape: Size, floors: Floats, rng: np.random.Generator) -> Floats
     possible = tail > _FAR
     chance *= np.where(possible, tail, 1)
     if shape.kind == "lognormal":
-        found = np.exp(-sizes.sigma(cv) * special.ndtri(chance) - sizes.sigma(cv) ** 2 / 2).astype(
-            float
-        )
+        found = np.exp(
+            -sizes.sigma(cv) * scipy.special.ndtri(chance) - sizes.sigma(cv) ** 2 / 2
+        ).astype(float)
     else:
-        found = np.asarray(special.gammainccinv(cv**-2, chance) * cv**2, float)
+        found = np.asarray(scipy.special.gammainccinv(cv**-2, chance) * cv**2, float)
     return np.where(possible, np.maximum(found, floors), floors + found)

@@ -13,7 +13,7 @@ from tvhc_gym.sim.build import System
 from tvhc_gym.sim.choosers import UNTIL_REVIEW, Chooser, highest_waiting
 from tvhc_gym.sim.dynamics import NOBODY
 from tvhc_gym.sim.episodes import Backlog, Episodes, LastSteps, Scene
-from tvhc_gym.sim.indexed import BY_INDEX, Indices, highest_index
+from tvhc_gym.sim.indexed import BY_INDEX, Indices, free_servers, highest_index
 from tvhc_gym.sim.jit import inline, kernel, rare, vectorized
 from tvhc_gym.sim.layout import Table
 from tvhc_gym.sim.pieces import log_lines, pack, table_value
@@ -35,6 +35,7 @@ __all__ = [
     "System",
     "Table",
     "Totals",
+    "free_servers",
     "highest_index",
     "highest_waiting",
     "inline",

@@ -193,16 +193,22 @@ def _leads(indices: Indices, rival: int, age: float, leader: int, leader_age: fl
 
 
 @inline
+def free_servers(observation: Floats, classes: int) -> int:
+    """Those that reserves are counted against: endless if none is busy, or if that is not shown."""
+    for number in range(classes if len(observation) > IN_SERVICE * classes else 0):
+        if observation[IN_SERVICE * classes + number] > 0:
+            return int(observation[FREE_SERVERS])
+    return _ALL_FREE
+
+
+@inline
 def highest_index(indices: Indices, observation: Floats) -> int:
     """The waiting class with the highest index, or 0 if nobody waits.
 
     Given the observation "system" it heeds the reserves, and idles if they hold back every class.
     """
-    classes, ranks, free = len(indices.ranks), indices.ranks, _ALL_FREE
-    if len(observation) > IN_SERVICE * classes:
-        for number in range(classes):
-            if observation[IN_SERVICE * classes + number] > 0:
-                free = int(observation[FREE_SERVERS])
+    classes, ranks = len(indices.ranks), indices.ranks
+    free = free_servers(observation, classes)
     leader, held_back = -1, False
     for rival in range(classes):
         if observation[rival] < 0:

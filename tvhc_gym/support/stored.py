@@ -39,6 +39,13 @@ def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     return data
 
 
+def load(model: type[Model], path: files.PathLike, name: str, newest_format: int) -> Model:
+    """From the file `path`, or from the file `name` in the folder `path`."""
+    file = Path(path, name) if Path(path).is_dir() else Path(path)
+    with checks.located(file):
+        return validated(model, read_json(file, newest_format))
+
+
 def validated(model: type[Model], data: dict[str, Any]) -> Model:
     """`data` as `model`, or an error that names the first wrong entry."""
     try:

@@ -17,7 +17,7 @@ from tvhc_agents.advice.sensitivity import Repriced, sensitivity
 from tvhc_agents.advice.staffing import Staffed, staffing
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.learning import fairness
-from tvhc_agents.results import Results
+from tvhc_agents.results import Results, set_gap
 from tvhc_agents.rules.rule_file import RuleTable
 from tvhc_gym import checks, placeholders, scales
 from tvhc_gym.checks import InputError
@@ -187,7 +187,7 @@ def _results(
     references = {"whittle": "whittle", "fcfs": "fcfs", "present": decision.present.name}
     for outcome in outcomes.values():
         for key, name in references.items():
-            outcome.row.set_gap(key, arena.gap(outcome, outcomes[name]))
+            set_gap(outcome.row, key, arena.gap(outcome, outcomes[name]))
     notes, settings = [], {}
     warned = [*doubts, *[placeholders.WARNING] * placeholders.has_placeholder_costs(scenario)]
     if seen and not seen.agrees:

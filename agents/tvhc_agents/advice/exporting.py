@@ -34,7 +34,7 @@ def tables(policy: IndexPolicy, names: Sequence[str], reach: float) -> Iterator[
         yield RuleTable(names, _ranked(exact) if is_steps else exact, reserves)
         return
     # A flat top must be reached, or the last slope would carry a class over it.
-    ends = [max(reach, 2 * c.starts[-1] * _ends_flat(c)) for c in curves]
+    ends = [max(reach, 2 * c.starts[-1] * c.ends_flat) for c in curves]
     sampled = [_sampled(curve, end) for curve, end in zip(curves, ends, strict=True)]
     levels = np.unique(np.concatenate(sampled))
     spans = [_ages_at(curve, levels, end) for curve, end in zip(curves, ends, strict=True)]
@@ -42,7 +42,7 @@ def tables(policy: IndexPolicy, names: Sequence[str], reach: float) -> Iterator[
     for tolerance, digits in _ATTEMPTS:
         choices = (
             [
-                _simplified(*_path(span, scale, mine), tolerance, _YOUNG * reach, _ends_flat(curve))
+                _simplified(*_path(span, scale, mine), tolerance, _YOUNG * reach, curve.ends_flat)
                 for curve, span, mine in zip(curves, spans, reached, strict=True)
             ]
             for scale in (_rounded(each, digits) for each in _scales(levels, spans))
@@ -58,15 +58,11 @@ def _without_tiers(policy: IndexPolicy, reach: float) -> Sequence[Curve]:
     return [curve + Curve.polynomial(step * tier) for curve, tier in pairs]
 
 
-def _ends_flat(curve: Curve) -> bool:
-    return len(curve.pieces[-1].coefficients) == 1 and not curve.pieces[-1].terms
-
-
 def _exact(curve: Curve) -> Points:
     ends = [*curve.starts[1:], 2 * curve.starts[-1] or 1.0]
     pieces = zip(curve.pieces, ends, strict=True)
     points = [(age, float(f"{p.at(age):.12g}")) for p, end in pieces for age in (p.start, end)]
-    if len(curve.pieces) == 1 and _ends_flat(curve):
+    if len(curve.pieces) == 1 and curve.ends_flat:
         return points[:1]
     return [point for point, _ in groupby(points)]
 

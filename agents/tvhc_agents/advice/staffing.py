@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tvhc_agents.advice.arenas import Arena, Outcome
 from tvhc_agents.advice.candidates import Rule
+from tvhc_agents.results import missed_share
 from tvhc_gym.checks import InputError
 
 _WIDE = 0.05
@@ -37,12 +38,6 @@ def staffing(arena: Arena, rules: Sequence[Rule], today: Outcome) -> list[Staffe
         for name, outcome in outcomes.items():
             row, (gap, ci95) = outcome.row, arena.gap(outcome, today) or (None, None)
             if row.classes and row.servers not in known:
-                late = _missed(outcome)
+                late = missed_share(row)
                 found.append(Staffed(shift, row.servers or 0, name, gap, ci95, late, row.abandoned))
     return sorted(found, key=lambda each: each.shift)
-
-
-def _missed(outcome: Outcome) -> float | None:
-    due = [entry for entry in outcome.row.classes if entry.missed is not None]
-    jobs = sum(entry.jobs for entry in due)
-    return sum((entry.missed or 0) * entry.jobs for entry in due) / jobs if jobs else None

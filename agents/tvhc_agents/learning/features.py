@@ -63,7 +63,8 @@ class Features:
 
     For each class: whether it waits, its oldest age, the work expected behind its oldest job, and
     that job's cost rate. Fuller observations add how far each queue, and the number in service, is
-    from the usual; then the free servers and the time of day. `space` is their space.
+    from the usual; then the free servers and the time of day. `space` is their space, and
+    the other attributes may change.
 
     Args:
         scenario: a built-in name, a TOML path or a `Scenario`.

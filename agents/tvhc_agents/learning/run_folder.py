@@ -1,5 +1,6 @@
 """What training saves, and how it becomes an agent. docs/training.md has the format."""
 
+import shutil
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -132,6 +133,13 @@ def check_agent(folder: Path) -> None:
     """Refuse a folder that holds no run, or whose files the command is about to write."""
     outputs.spare("the agent's file", *outputs.inside(folder, *FILES))
     read(folder)
+
+
+def copy_agent(folder: Path, target: Path) -> None:
+    """Copy the files that the run needs as an agent, and no more."""
+    for name in (RECORD, SCENARIO, NETWORK):
+        if (folder / name).exists():
+            shutil.copy(folder / name, files.writable_folder(target))
 
 
 def written(folder: Path, resume: bool) -> list[Path]:

@@ -13,15 +13,13 @@ from tvhc_gym import limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.observations import (
     COSINE,
-    FREE_SERVERS,
-    IN_SERVICE,
     NEXT_AGE,
     NEXT_JOBS,
     QUEUE_LENGTH,
     SINE,
 )
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.sim import UNTIL_REVIEW, Chooser, Table, inline, pack, rare, table_value
+from tvhc_gym.sim import UNTIL_REVIEW, Chooser, Table, free_servers, inline, pack, rare, table_value
 from tvhc_gym.support.arrays import Array, Floats
 
 _Positive = Annotated[float, Field(gt=0)]
@@ -164,11 +162,7 @@ def _joined(top: float, total: float, age: float, count: float, soft: float) -> 
 def _best_class(rule: _Packed, observation: Array) -> int:
     bids, classes = rule.bids, len(rule.bids)
     best = contender = -1
-    whole, free, held_back = len(observation) > IN_SERVICE * classes, limits.SERVERS + 1, False
-    for number in range(classes if whole else 0):
-        free = (
-            int(observation[FREE_SERVERS]) if observation[IN_SERVICE * classes + number] else free
-        )
+    free, held_back = free_servers(observation, classes), False
     for number in range(classes):
         age, terms, bids[number] = observation[number], rule.terms[number], 0.0
         if age < 0:

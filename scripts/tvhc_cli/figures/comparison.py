@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from tvhc_agents.results import Results, Row, amount, percent, staff
+from tvhc_agents.results import Results, Row, amount, missed_share, percent, staff
 from tvhc_cli.figures import curves
 from tvhc_gym import Scenario
 from tvhc_gym.support import plotting
@@ -77,7 +77,9 @@ def draw_against_servers(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
     several = len({work for _, work in lines}) > 1
     for number, ((agent, work), mine) in enumerate(lines.items()):
         style, servers = plotting.line_style(number), [row.servers or 0 for row in mine]
-        shares = [(r.abandoned, r.abandoned_ci95) if gives_up else (_missed(r), 0) for r in mine]
+        shares = [
+            (r.abandoned, r.abandoned_ci95) if gives_up else (missed_share(r), 0) for r in mine
+        ]
         measures = (
             np.array(
                 [(r.cost if r.total_cost is None else r.total_cost, r.ci95) for r in mine], float
@@ -100,12 +102,6 @@ def draw_against_servers(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
         if len(counts) <= 10:
             axes.set_xticks(counts, list(map(staff, counts)))
     panels[-1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def _missed(row: Row) -> float | None:
-    due = [entry for entry in row.classes if entry.missed is not None]
-    missed = sum((entry.missed or 0) * entry.jobs for entry in due)
-    return missed / sum(entry.jobs for entry in due) if due else None
 
 
 def _draw_against_load(panels: Sequence[Axes], rows: Sequence[Row]) -> None:

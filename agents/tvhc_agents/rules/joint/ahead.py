@@ -26,8 +26,7 @@ class LookAhead:
 
     def __init__(self, job_class: JobClass, servers: float, edges: Floats, usual: float) -> None:
         now = indices.look_ahead_index(job_class, math.inf)
-        last = now.pieces[-1]
-        ends_flat = len(last.coefficients) == 1 and not last.terms
+        last, ends_flat = now.pieces[-1], now.ends_flat
         self.flat_from = last.start if ends_flat else math.inf
         self.top = math.log(max(last.coefficients[0], 1e-250)) if ends_flat else math.inf
         rate, self._growth = indices.whittle_rate(job_class, servers), job_class.cost.final_growth

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,7 @@ _SHIPPED = {"trained-ppo": "ppo", "trained-index": "index"}
 def labelled(agents: Agents) -> dict[str, Any]:
     """As `registry.labelled`, but a path with {task} or {seed} is not looked for yet."""
     if not isinstance(agents, Mapping):
-        alone = isinstance(agents, str) or not isinstance(agents, Iterable)
-        agents = [agents] if alone else list(agents)
+        agents = list(checks.one_or_more(agents))
     entries = list(agents.values() if isinstance(agents, Mapping) else agents)
     stand_ins = [_Pattern(str(entry)) if _is_pattern(entry) else entry for entry in entries]
     given = dict(zip(agents, stand_ins, strict=True)) if isinstance(agents, Mapping) else stand_ins

@@ -51,11 +51,10 @@ def bench(
         replications: of 25,000 jobs each. A result to publish needs the default or more.
         workers: as for `compare`.
     """
-    named = [tasks] if isinstance(tasks, str) else tasks
-    named = _RULES if named is None else checks.items("tasks", named, limits.LOADS)  # type: ignore[assignment]
-    chosen = list(
-        dict.fromkeys(checks.one_of("task", named_by(t) or t, _RULES) for t in named or ())
+    named = checks.items(
+        "tasks", checks.one_or_more(_RULES.keys() if tasks is None else tasks), limits.LOADS
     )
+    chosen = list(dict.fromkeys(checks.one_of("task", named_by(t) or t, _RULES) for t in named))
     if seeds is not None:
         seeds = list(dict.fromkeys(map(checks.seed, checks.items("seeds", seeds, limits.LOADS))))
     replications = checks.whole("replications", replications, 2, limits.REPLICATIONS)

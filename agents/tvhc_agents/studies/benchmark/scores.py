@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, Field
 
 from tvhc_agents.results import percent
-from tvhc_gym import checks
 from tvhc_gym.support import files, stored, tables
 
 if TYPE_CHECKING:
@@ -83,9 +82,7 @@ class Scores(BaseModel):
 
 def load_scores(path: files.PathLike) -> Scores:
     """Read the bench.json at `path`, or in the folder `path`."""
-    file = Path(path, FILES[0]) if Path(path).is_dir() else Path(path)
-    with checks.located(file):
-        return stored.validated(Scores, stored.read_json(file, FORMAT))
+    return stored.load(Scores, path, FILES[0], FORMAT)
 
 
 def summaries(scores: Scores) -> list[list[dict[str, str]]]:
