@@ -42,7 +42,7 @@ def _by_observing(choose: Choose) -> Callable[..., run_loop.Decision]:
         sim: Sim, data: Any, observation: Floats, waiting: int, oldest: int, next_arrival: float
     ) -> run_loop.Decision:
         clock = sim.clocks[0]
-        observe(sim, 0, observation, None)
+        observe(sim, dynamics.ONLY_LANE, observation, None)
         luck = draws.uniform(draws.bits_at(clock.luck_key, clock.decisions))
         chosen, hold = choose(data, observation, luck)
         chosen = dynamics.allowed(sim, 0, chosen, oldest)

@@ -1,6 +1,7 @@
 """What every kind of system shares: who is waiting, the clock, and the start of an episode."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from tvhc_gym.sim.layout import Record, Sim
 from tvhc_gym.sim.pieces import find_piece, piece_value
 
 NOBODY = -1
+
+ONLY_LANE: Any = np.int64(0)
+"""A plain 0 is a type of its own, for which everything that gets it would be compiled again."""
 
 _REWIND_AFTER = 4096.0
 """Time units after which an idle system's clock goes back to 0."""

@@ -10,7 +10,7 @@ from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Sim
 
 
-@inline
+@rare
 def accrued(sim: Sim, lane: int) -> float:
     """What has been run up by the jobs that are not settled yet."""
     clock, total = clock_of(sim, lane), 0.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tvhc_gym.sim import draws, dynamics, one_server, pool
-from tvhc_gym.sim.dynamics import clock_of, may_idle
+from tvhc_gym.sim.dynamics import ONLY_LANE, clock_of, may_idle
 from tvhc_gym.sim.jit import by_system, inline, kernel
 from tvhc_gym.sim.layout import Sim, Tally
 from tvhc_gym.sim.observing import observe
@@ -49,7 +49,7 @@ def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[...
     def run(sim: Sim, tally: Tally, data: Any, observation: Floats, events: int) -> None:
         clock = sim.clocks[0]
         for _ in range(events):
-            waiting, chosen, next_arrival = next_choice(sim, tally, 0)
+            waiting, chosen, next_arrival = next_choice(sim, tally, ONLY_LANE)
             if waiting == 0:
                 return
             clock.decisions += 1
@@ -58,7 +58,7 @@ def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[...
                 chosen, hold, next_arrival = decide(
                     sim, data, observation, waiting, chosen, next_arrival
                 )
-            serve_for(sim, tally, 0, chosen, waiting, next_arrival, hold)
+            serve_for(sim, tally, ONLY_LANE, chosen, waiting, next_arrival, hold)
 
     return kernel(run, around=named_for)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_gym.sim import dynamics, one_server, pool_steps
-from tvhc_gym.sim.dynamics import clock_of, queue_of
+from tvhc_gym.sim.dynamics import ONLY_LANE, clock_of, queue_of
 from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
@@ -61,9 +61,9 @@ def restart(sim: Sim, lane: int, backlog: Ints) -> None:
 @kernel
 def step_one(sim: Sim, action: int, observation: Array, mask: Array) -> Step:
     """Step lane 0."""
-    _step(sim, 0, action)
+    _step(sim, ONLY_LANE, action)
     clock = sim.clocks[0]
-    time = _report(sim, 0, observation, mask)
+    time = _report(sim, ONLY_LANE, observation, mask)
     return time, clock.duration, clock.cost, clock.served, clock.emptied, clock.over
 
 

@@ -55,7 +55,11 @@ def patience_of(stored: Records, job_class: Record, queue: Record, job: int) -> 
     kept = stored[queue.stored_end + job]
     if kept.patience != TO_BE_DRAWN:
         return float(kept.patience)
-    age: float = max(-kept.arrival, 0.0)
+    return _backlogs_patience(stored, job_class, bits, max(-kept.arrival, 0.0))
+
+
+@rare
+def _backlogs_patience(stored: Records, job_class: Record, bits: draws.Bits, age: float) -> float:
     if job_class.patience_kind == EXPONENTIAL:
         return age + _drawn_patience(stored, job_class, bits)
     return _patience_beyond(stored, job_class, bits, age)
