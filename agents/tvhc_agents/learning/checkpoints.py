@@ -16,7 +16,7 @@ from tvhc_agents.rules import indices
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import FEW_JOBS, Log
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.support import plotting, progress, stored, tables, together
+from tvhc_gym.support import progress, stored, tables, together
 from tvhc_gym.support.seeds import Purpose
 
 CHECKPOINTS = 10
@@ -118,6 +118,8 @@ class Training:
 
     def draw_curve(self) -> None:
         """The learning curve as a picture, up to the last checkpoint that was saved."""
+        from tvhc_gym.support import plotting  # Matplotlib is slow to import.
+
         record = run_folder.read_record(self.folder)
         curve, best = record.curve, record.best
         if best is None:
