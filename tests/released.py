@@ -1,6 +1,7 @@
 """What a program written against a release can see: names, flags and seeded numbers.
 
-tests/data/release-1.0.0 holds these as commit 5b1601d gave them. Never regenerate it.
+tests/data/release-1.0.0 holds these as commit 5b1601d gave them, and release-1.1.0 the names and
+flags of that release. Never regenerate either.
 """
 
 import dataclasses
@@ -23,9 +24,10 @@ LOG = DATA / "replay_three-class.csv"
 
 def parameters(function):
     """Each one's name, kind and default. A default with no plain value counts as optional."""
-    found = []
+    found, fields = [], getattr(function, "model_fields", {})
     for p in inspect.signature(function).parameters.values():
-        plain = isinstance(p.default, str | int | float | tuple | None)
+        made = p.name in fields and fields[p.name].default_factory  # Old pydantic shows None.
+        plain = isinstance(p.default, str | int | float | tuple | None) and not made
         default = "required" if p.default is p.empty else repr(p.default) if plain else "optional"
         found.append([p.name, p.kind.name, default])
     return found

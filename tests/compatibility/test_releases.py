@@ -1,4 +1,4 @@
-"""A program written against release 1.0.0 keeps working, and keeps its numbers."""
+"""A program written against a release keeps working, and keeps its numbers."""
 
 import importlib
 import json
@@ -12,9 +12,14 @@ import tvhc_gym
 from examples import DATA
 
 STORED = DATA / "release-1.0.0"
-NAMES, COMMANDS, NUMBERS = (
-    json.loads((STORED / f"{name}.json").read_text("utf-8"))
-    for name in ("names", "commands", "numbers")
+NUMBERS = json.loads((STORED / "numbers.json").read_text("utf-8"))
+NAMES, COMMANDS = (
+    {
+        f"{folder.name} {key}": value
+        for folder in sorted(DATA.glob("release-*"))
+        for key, value in json.loads((folder / f"{name}.json").read_text("utf-8")).items()
+    }
+    for name in ("names", "commands")
 )
 
 
@@ -47,7 +52,7 @@ def assert_holds(before, now, place="the value"):
 
 @pytest.mark.parametrize("path", NAMES)
 def test_a_public_name_keeps_its_module_parameters_and_members(path):
-    before, (package, name) = NAMES[path], path.split(".")
+    before, (package, name) = NAMES[path], path.split()[1].split(".")
     thing = getattr(importlib.import_module(before["module"]), name)
     assert thing is getattr(importlib.import_module(package), name)
     assert name in importlib.import_module(package).__all__
@@ -61,7 +66,7 @@ def test_a_public_name_keeps_its_module_parameters_and_members(path):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_command_keeps_its_arguments_and_flags(name):
-    before, now = COMMANDS[name], released.commands()[name]
+    before, now = COMMANDS[name], released.commands()[name.split()[1]]
     assert len(now["arguments"]) == len(before["arguments"])
     assert before["flags"].items() <= now["flags"].items()
     assert all(flag in before["flags"] for flag in now["flags"] if now["flags"][flag] == "required")
