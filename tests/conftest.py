@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -17,6 +18,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Compiling makes much garbage, and each collection would walk all of torch's objects too."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

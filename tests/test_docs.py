@@ -27,6 +27,7 @@ SHORTER = {
 )
 def test_every_example_runs(page, tvhc, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
+    monkeypatch.setattr("tvhc_agents.studies.benchmark.running.REPLICATION_JOBS", 1000)
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     names = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):

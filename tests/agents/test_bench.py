@@ -1,8 +1,8 @@
 """The benchmark's scores, intervals and rules."""
 
 import json
+import runpy
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import torch
 from examples import ROOT
 from tvhc_agents import Features, as_trained, bench, compare, registry
 from tvhc_agents.evaluation import replications
-from tvhc_agents.studies.benchmark import intervals
+from tvhc_agents.studies.benchmark import intervals, running
 from tvhc_gym import InputError, load_scenario
 from tvhc_gym.support import seeds
 from tvhc_gym.tasks import TASKS
@@ -102,7 +102,8 @@ class Oldest(torch.nn.Module):
         return self.dropout(ages), "a value"
 
 
-def test_a_torch_module_is_an_agent():
+def test_a_torch_module_is_an_agent(monkeypatch):
+    monkeypatch.setattr(running, "REPLICATION_JOBS", 2000)
     module = Oldest()
     scores = bench({"module": module, "fcfs": "fcfs"}, "sla-tiers", replications=2)
     assert scores["module"].score == pytest.approx(scores["fcfs"].score, rel=1e-4)
@@ -120,12 +121,9 @@ def test_the_shipped_agents_reach_their_savings_on_every_task():
     assert load_scenario("TVHC/lookahead-v0") == load_scenario("lookahead")
 
 
-@pytest.mark.parametrize("task", ["hotline"])
-def test_the_single_file_trains_and_scores_itself(task):
-    flags = ["--task", task, "--steps", "20000", "--environments", "64", "--replications", "2"]
-    done = subprocess.run(
-        [sys.executable, ROOT / "scripts/ppo_single_file.py", *flags],
-        capture_output=True,
-        text=True,
-    )
-    assert "score" in done.stdout, done.stderr
+def test_the_single_file_trains_and_scores_itself(monkeypatch, capsys):
+    flags = ["--task", "hotline", "--steps", "20000", "--environments", "64", "--replications", "2"]
+    monkeypatch.setattr(running, "REPLICATION_JOBS", 1000)
+    monkeypatch.setattr(sys, "argv", ["ppo_single_file.py", *flags])
+    runpy.run_path(ROOT / "scripts/ppo_single_file.py", run_name="__main__")
+    assert "score" in capsys.readouterr().out

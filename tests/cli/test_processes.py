@@ -73,7 +73,7 @@ def test_without_a_home_the_first_run_says_that_it_compiles_and_the_second_need_
         "TMPDIR": str(tmp_path),
         "TVHC_CACHE": "",
     }
-    code = "import gymnasium as g; e = g.make('tvhc_gym:TVHC-v0'); e.reset(); e.step(0)"
+    code = "import tvhc_agents; tvhc_agents.Features('polynomial')([0, 1])"
     first, second = (run([sys.executable, "-c", code], env=env, check=True) for _ in range(2))
     assert ("compiling" in first.stderr, second.stderr) == (True, "")
 
