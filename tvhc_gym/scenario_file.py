@@ -64,7 +64,8 @@ def load_scenario(source: ScenarioLike, load: float | None = None) -> Scenario:
         except InputError:
             raise
         except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
+            hint = ". If it is a log, `tvhc fit` makes a scenario of it" * (path.suffix != ".toml")
+            raise InputError(f"not valid TOML: {error}{hint}") from None
         return from_table({"name": path.stem} | table, load, path.parent)
 
 

@@ -12,7 +12,7 @@ from typer import Argument, Option
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
 LogFiles = Annotated[
     list[Path],
-    Argument(metavar="LOG...", help="One or more files with a row for each job.", readable=False),
+    Argument(metavar="LOG", help="One or more files with a row for each job.", readable=False),
 ]
 Load = Annotated[float | None, Option(help="Rescale the arrival rates to this load.")]
 Seed = Annotated[int, Option(help="Fixes the jobs.")]

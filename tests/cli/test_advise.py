@@ -10,7 +10,7 @@ import pytest
 
 from examples import DATA, write_log
 from recorded_pools import DAY, arriving, desk
-from tvhc_agents import load_results, make
+from tvhc_agents import load_results, make, registry
 from tvhc_agents.advice import arenas, evidence
 from tvhc_gym import Constant, JobClass, Scenario, placeholders, save_scenario
 
@@ -75,6 +75,25 @@ def test_the_present_rule_can_be_any_agent(tvhc, log):
     assert said.startswith("Change nothing.\nGo on with dispatchers:right.")
     assert not Path("o/rule.csv").exists()
     assert "there is no <code>rule.csv" in Path("o/report.html").read_text("utf-8")
+
+
+def test_a_present_run_from_another_scenario_is_warned_of_in_the_report(tvhc):
+    save_scenario(Scenario([JobClass(name, 0.3, 1, Constant(1)) for name in "ab"]), "s.toml")
+    run = registry.SHIPPED / "index/two-deadlines"
+    assert "another scenario" in tvhc("advise", "s.toml", "--present", run, "--out", "o").stderr
+    assert "another scenario" in Path("o/report.html").read_text("utf-8")
+
+
+def test_a_new_order_in_place_of_an_old_one_is_called_another(tvhc):
+    classes = [JobClass("dull", 0.3, 1, Constant(1)), JobClass("dear", 0.3, 1, Constant(9))]
+    save_scenario(Scenario(classes), "s.toml")
+    said = tvhc("advise", "s.toml", "--present", "priority=dull/dear", "--out", "o").stdout
+    assert said.startswith("Switch to another fixed order.\nServe dear first")
+
+
+def test_a_log_in_place_of_the_scenario_is_sent_to_fit(tvhc):
+    Path("log.csv").write_text("arrival_time,class,size\n0,a,1\n")
+    assert "tvhc fit" in tvhc("advise", "log.csv", "--out", "o", code=2).stderr
 
 
 def test_placeholders_and_a_short_log_are_said_in_the_report(tvhc):

@@ -79,6 +79,8 @@ def advise(scenario: Scenario, log: Log | None, present: str = "fcfs", seed: int
     seed = checks.seed(seed)
     registry.labelled([present])
     with _noting(doubts := []):
+        if present.partition("=")[0] not in registry.NAMED or present.startswith("trained-"):
+            registry.runnable(present, scenario)  # It may warn that it was made for another.
         jobs = evidence.logged(scenario, log, seed) if log else evidence.drawn(scenario, seed)
     # Each what-if would repeat those, and a rule that cannot be improved is simply not listed.
     with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -108,13 +108,14 @@ class Rule(BaseModel):
                 line += f", mean X {self.look_aheads[number]:.3g} (Whittle: {usual:.3g})"
             if self.leads:
                 line += f", lead {self.leads[number]:.3g}"
-            if self.queue_ages:
+            if self.queue_ages and self.queue_ages[number][1]:
                 per_place, softness = self.queue_ages[number]
                 line += f", age = soft maximum (width {softness:.3g}) over its queue"
                 line += f" of age + {per_place:.3g} × place"
         if self.waves and any(wave := self.waves[number]):
             peak = math.atan2(*wave) / math.tau % 1 * (scenario.period or 0)
-            line += f", up to {math.exp(math.hypot(*wave)):.3g} times that at time {peak:.3g}"
+            most = math.exp(math.hypot(*wave))
+            line += f", weight up to {most:.3g} times as high at time {peak:.3g} of the period"
         if self.reserves and self.reserves[number]:
             line += f", leaving {self.reserves[number]} servers free"
         return line

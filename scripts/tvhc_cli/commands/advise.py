@@ -18,7 +18,7 @@ def advise(
     out: Annotated[Path, Option(metavar="DIR", help="For report.html, rule.csv and results.json.")],
     log: Annotated[
         list[Path] | None,
-        Argument(metavar="[LOG]...", help="The scenario's log, if it has one.", readable=False),
+        Argument(metavar="LOG", help="The scenario's log, if it has one.", readable=False),
     ] = None,
     present: Annotated[
         str, Option(metavar="RULE", help="The rule run today: any agent, such as priority=a/b.")

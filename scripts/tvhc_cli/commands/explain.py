@@ -27,6 +27,7 @@ def explain(
     """Show a scenario's loads, costs and indices, and whom each agent serves at which ages."""
     from tvhc_agents import registry
     from tvhc_agents.rules.joint.agent import joint as joint_index
+    from tvhc_agents.rules.joint.stored import NAME
     from tvhc_cli import words
     from tvhc_cli.figures import maps
     from tvhc_gym import InputError, checks, load_scenario
@@ -49,7 +50,8 @@ def explain(
     joint = None
     if "joint" in made or len(names) <= _MOST_CLASSES_UNASKED:
         joint = joint_index(chosen)
-        console.say(f"joint: {joint.description}")
+        if joint.description != NAME:
+            console.say(f"joint: {joint.description}")
     maps.draw_explanation(chosen, made, joint, (pair[0], pair[1]), picture)
     console.note(f"Wrote {picture}")
 

@@ -78,6 +78,8 @@ def train(
         )
     record, _ = run_folder.read(out)
     console.say(f"{out}: {agent.description}")
+    if record.settings.start == "joint" and not record.joint:
+        console.say("On this scenario the joint start is the Whittle rule.")
     if record.rule:
         console.say(record.rule.describe(chosen, record.joint))
     if jobs and record.settings.log and (seen := record.settings.log.split) < 1:

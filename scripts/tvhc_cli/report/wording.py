@@ -26,6 +26,7 @@ _SOURCES = {"whittle": "Whittle's formula", "gcmu": "the cμ formula", "joint": 
 _UNITS = {"s": "seconds", "min": "minutes", "h": "hours", "d": "days", "ms": "milliseconds"}
 _UNITS |= {"us": "microseconds", "ns": "nanoseconds"}
 _MOST_LISTED = 8
+_NEAR = 0.1
 
 
 def unit(advice: Advice) -> str:
@@ -85,7 +86,10 @@ def headline(advice: Advice) -> str:
     if decision.advised is decision.present:
         return "Change nothing"
     verb = "Try" if decision.verdict == Verdict.TENTATIVE else "Switch to"
-    return f"{verb} {_TITLES[decision.advised.kind]}"
+    what = _TITLES[decision.advised.kind]
+    if decision.advised.kind == decision.present.kind:
+        what = f"another {what[2:]}" if what.startswith("a ") else f"other {what}"
+    return f"{verb} {what}"
 
 
 def saving(advice: Advice) -> str:
@@ -118,7 +122,8 @@ def saving(advice: Advice) -> str:
 def instruction(advice: Advice) -> str:
     """The recommended rule, as one would tell it to a dispatcher."""
     rule, names = advice.decision.advised, advice.scenario.class_names
-    if not (advice.table and isinstance(rule.policy, IndexPolicy)):
+    is_kept = rule is advice.decision.present and rule.kind >= Kind.CURVES
+    if is_kept or not (advice.table and isinstance(rule.policy, IndexPolicy)):
         return f"Go on with {rule.name}."
     levels = np.array([float(curve(0.0)) for curve in rule.policy.curves])
     order = np.argsort(-levels, kind="stable")
@@ -230,4 +235,6 @@ def realism(advice: Advice) -> str:
         said += (
             f", and {seen.simulated.abandoned:.1%} giving up against {seen.recorded.abandoned:.1%}"
         )
-    return f"The simulation is {'close to' if seen.agrees else 'far from'} the log: {said}."
+    near = all(np.isclose(seen.simulated, seen.recorded, rtol=_NEAR, atol=0))
+    likeness = "close to" if near else "only roughly like" if seen.agrees else "far from"
+    return f"The simulation is {likeness} the log: {said}."
