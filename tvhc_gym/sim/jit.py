@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event, types
 from numba.extending import overload
 
@@ -21,6 +22,7 @@ _INTERNAL: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "pipeline_class": linking.Pipeline,
 }
+_entries: dict[object, Any] = {}
 
 
 def kernel(function: Function, around: Any = None, **options: Any) -> Function:
@@ -49,11 +51,27 @@ def bound(function: Any, *arguments: Any) -> Callable[..., Any]:
     def call(*others: Any) -> Any:
         nonlocal entry
         if entry is None:
-            signature = tuple(map(numba.typeof, (*arguments, *others)))
-            entry = function.compile(signature) if hasattr(function, "compile") else function
+            entry = _entry(function, (*arguments, *others))
         return entry(*arguments, *others)
 
     return call
+
+
+def _entry(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Numba takes milliseconds to type our records, which each copy of an environment would pay."""
+    if not hasattr(function, "compile"):
+        return function
+    if (key := (function, _kind(arguments))) not in _entries:
+        _entries[key] = function.compile(tuple(map(numba.typeof, arguments)))
+    return _entries[key]
+
+
+def _kind(value: Any) -> object:
+    """All that a value's compiled type depends on."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.behaved
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 def _needs_compiling(*arguments: object) -> None:
