@@ -29,11 +29,11 @@ def test_costs_agree_with_the_reference(name, load):
 
 def test_the_interval_holds_the_exact_cost_at_the_default_length():
     scenario, held = load_scenario("counterexample"), 0
-    runs = [(make("fcfs", scenario), replications.Run.of(scenario, seed)) for seed in range(80)]
+    runs = [(make("fcfs", scenario), replications.Run.of(scenario, seed)) for seed in range(200)]
     for outcome in replications.simulate(runs, range(replications.REPLICATIONS), ""):
         cost, ci95 = statistics.ratio(outcome.cost.sum(1), outcome.duration)
         held += abs(cost - 20) <= ci95
-    assert 71 <= held <= 79
+    assert 180 <= held <= 198
 
 
 def test_control_variates_tighten_the_interval_and_keep_it_honest():

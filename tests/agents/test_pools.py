@@ -75,13 +75,13 @@ def test_priority_on_two_servers_has_cobhams_waits():
 def test_the_interval_holds_erlangs_exact_queue(system, horizon):
     scenario, held = erlang_pool(*system), 0
     exact = erlang(*system[:3], scenario.classes[0].abandon_rate)[1]
-    runs = [replications.Run.of(scenario, seed, horizon=horizon) for seed in range(120)]
+    runs = [replications.Run.of(scenario, seed, horizon=horizon) for seed in range(200)]
     for outcome in replications.simulate(
         [(make("fcfs", scenario), r) for r in runs], range(12), ""
     ):
         cost, ci95 = statistics.ratio(outcome.cost.sum(1), outcome.duration)
         held += abs(cost - exact) <= ci95
-    assert 107 <= held <= 119
+    assert 180 <= held <= 198
 
 
 @pytest.mark.parametrize(
