@@ -1,7 +1,7 @@
 """The actions: the classes of one server or the skills of a pool, then idling."""
 
 from tvhc_gym.sim import routing
-from tvhc_gym.sim.dynamics import lane_of, resolution
+from tvhc_gym.sim.dynamics import lane_of
 from tvhc_gym.sim.jit import by_system, by_teams, inline
 from tvhc_gym.sim.layout import Sim
 
@@ -13,9 +13,8 @@ def _never(sim: Sim, lane: int) -> bool:
 
 @inline
 def _while_busy(sim: Sim, lane: int) -> bool:
-    state = lane_of(sim, lane)
-    due = state.clock.now + resolution(state.clock)
-    return bool(sim.settings[0].allow_idling and state.pool.last_finish > due)
+    pool = lane_of(sim, lane).pool
+    return bool(sim.settings[0].allow_idling and pool.last_finish > pool.due)
 
 
 may_idle = by_system(_never, _while_busy)

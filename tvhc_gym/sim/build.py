@@ -100,12 +100,18 @@ def _drawn(scenario: Scenario, expected_reward: bool) -> System:
     settings["preemptive"], settings["expected_reward"] = scenario.preemptive, expected_reward
     settings["cost_until_start"] = scenario.cost_until == "start"
     settings["impatient"] = classes["impatient"].any()
+    settings["flat"] = np.isfinite(classes["flat_rate"]).all()
     settings["cost_unit"] = typical_period_cost(scenario)
     clock["time_unit"] = shortest_size(scenario)
-    clock["period"] = settings["shown_period"] = scenario.period or 0
+    settings["shown_period"] = scenario.period or 0
+    _set_period(clock, scenario.period or 0)
     profiles = _profiles(scenario, classes) if why_no_busy_periods(scenario) else None
     staff = _staff(scenario, classes) if why_a_pool(scenario) else None
     return System(classes, table.pieces, stored, settings, clock, profiles, staff)
+
+
+def _set_period(clock: Records, period: float) -> None:
+    clock["period"], clock["finest"] = period, 1e-12 * clock["time_unit"] + 1e-15 * period
 
 
 def _staff(scenario: Scenario, classes: Records) -> Staff:
@@ -155,7 +161,7 @@ def _logged(scenario: Scenario, log: Log) -> System:
         clock["phase"] = first_arrival(log) % scenario.period
         if any(len(set(slots)) > 1 for slots in schedules(scenario)):
             met = [unrolled(log, slots, scenario.period) for slots in schedules(scenario)]
-            clock["period"] = period = max(length for _, length in met)
+            _set_period(clock, period := max(length for _, length in met))
             whole = [np.tile(slots, round(period / length)) for slots, length in met]
             drawn = replace(drawn, staff=Staff.of(drawn.skills, whole, period))
     return replace(

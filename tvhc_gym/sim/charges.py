@@ -11,13 +11,15 @@ from tvhc_gym.sim.layout import Record, Sim
 
 
 @inline
-def job_left(sim: Sim, lane: int, number: int, wait: float, service: float, skill: int) -> None:
-    """A class's oldest job starts, or gives up if its `service` is negative."""
+def job_left(
+    sim: Sim, lane: int, number: int, served: np.bool_, wait: float, service: float, skill: int
+) -> None:
+    """A class's oldest job starts, or else gives up."""
     step = lane_of(sim, lane).step
-    if service < 0:
+    if not served:
         queue_of(sim, lane, number).abandoned += 1
         step.accrued -= sim.classes[np.uint64(number)].abandon_cost
-    if service < 0 or sim.settings[0].cost_until_start:
+    if not served or sim.settings[0].cost_until_start:
         step.accrued -= charged(sim, number, wait)
 
 

@@ -53,13 +53,23 @@ def team_of(sim: Sim, lane: int, number: int) -> Record:
 @inline
 def resolution(clock: Record) -> float:
     """The shortest time that counts: events closer than this are simultaneous."""
-    return float(1e-12 * clock.time_unit + 1e-15 * (clock.now + clock.period))
+    return float(clock.finest + 1e-15 * clock.now)
+
+
+@inline
+def note_due(sim: Sim, lane: int) -> float:
+    """A pool compares many times with the end of the present moment, so it keeps that."""
+    state = lane_of(sim, lane)
+    state.pool.due = due = state.clock.now + resolution(state.clock)
+    return float(due)
 
 
 @inline
 def charged(sim: Sim, job_class: int, age: float) -> float:
     """What a job of this class has cost by `age`."""
     spec = sim.classes[np.uint64(job_class)]
+    if sim.settings[0].flat:
+        return float(spec.flat_rate * max(age - spec.free_until, 0.0))
     return piece_value(find_piece(sim.pieces, spec.first_piece, spec.last_piece, age), age)
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event, types
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim import disk_cache, linking
@@ -93,6 +93,19 @@ def inline(function: Function) -> Function:
 def rare(function: Function) -> Function:
     """Compile a function that is off the hot path, and so is better called than inlined."""
     return cast(Function, _internal()(function))
+
+
+def _unguessed(context: Any, condition: Any, if_so: Any, if_not: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return if_so(condition, if_so, if_not), build
+
+
+unguessed: Any = intrinsic(_unguessed)
+"""`if_so if condition else if_not`, of one type, with no branch for the processor to misguess."""
 
 
 def by_system(one_server: Function, pool: Function) -> Function:

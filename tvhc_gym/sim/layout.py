@@ -176,6 +176,7 @@ SETTINGS = _record(
     preemptive="?",
     cost_until_start="?",
     impatient="?",
+    flat="?",  # whether every class has a `flat_rate`
     from_log="?",
     allow_idling="?",
     skip_forced="?",
@@ -200,6 +201,7 @@ CLOCK = _record(
     origin="f8",  # the time at which `now` was 0
     horizon="f8",  # on the scale of `now`
     time_unit="f8",
+    finest="f8",  # `dynamics.resolution` when `now` is 0
     period="f8",  # 0 if there is none
     decisions="i8",
     served="i8",
@@ -241,6 +243,7 @@ RUN = _record(
 )
 
 POOL = _record(
+    due="f8",  # whatever happens by then counts as now; see `dynamics.note_due`
     last_finish="f8",  # of any job that has started
     recount_at="f8",  # when some team's servers next have to be counted afresh
 )

@@ -19,7 +19,8 @@ from tvhc_gym.sim.layout import Sim
 ANY_ARRIVAL = -1.0
 """As the arrival that ends idling: the next of any class, whether it is empty or not."""
 
-_NO_SERVICE, _ANY_SKILL = -1.0, dynamics.ONLY_LANE
+_ANY_SKILL, _SERVED, _GAVE_UP = dynamics.ONLY_LANE, np.True_, np.False_
+"""Python's own would each be a type, and have a function compiled for it."""
 
 
 @inline
@@ -36,10 +37,13 @@ _job_left = by_use(charges.job_left, tallies.job_left)
 
 
 @inline
-def _leave_queue(sim: Sim, lane: int, number: int, wait: float, service: float, skill: int) -> None:
+def _leave_queue(
+    sim: Sim, lane: int, number: int, served: np.bool_, service: float, skill: int
+) -> None:
     """A class's oldest job starts now, or else it has given up."""
     queue, job_class = queue_of(sim, lane, number), sim.classes[np.uint64(number)]
-    _job_left(sim, lane, number, wait, service, skill)
+    wait = clock_of(sim, lane).now - queue.arrival if served else queue.patience
+    _job_left(sim, lane, number, served, wait, service, skill)
     streams.take_next_job(sim, clock_of(sim, lane), job_class, queue)
     queue.patience = streams.patience_of(sim.stored, job_class, queue, queue.job)
 
@@ -95,18 +99,19 @@ def _stand_empty(sim: Sim, lane: int, until: float) -> None:
 def _settle(sim: Sim, lane: int) -> float:
     """Let all that is due by now happen, and survey the queues. Returns the oldest's arrival."""
     clock = clock_of(sim, lane)
-    if lane_of(sim, lane).pool.recount_at <= clock.now + resolution(clock):
+    if lane_of(sim, lane).pool.recount_at <= dynamics.note_due(sim, lane):
         teams.recount(sim, lane)
     for number in range(len(sim.classes) if sim.settings[0].impatient else 0):
         queue = queue_of(sim, lane, number)
         while dynamics.gave_up(clock, queue.arrival, queue.patience):
-            _leave_queue(sim, lane, number, queue.patience, _NO_SERVICE, _ANY_SKILL)
+            _leave_queue(sim, lane, number, _GAVE_UP, 0.0, _ANY_SKILL)
     while True:
         clock.choices, clock.oldest, clock.next_arrival, earliest = routing.survey(sim, lane)
         # Rounding must not hide a job that arrives just as a server frees.
-        if clock.next_arrival > clock.now + resolution(clock):
+        if clock.next_arrival > lane_of(sim, lane).pool.due:
             return earliest
         clock.now = clock.next_arrival
+        dynamics.note_due(sim, lane)
 
 
 @inline
@@ -138,7 +143,7 @@ def act(sim: Sim, lane: int, action: int, arrival: float, hold: float) -> None:
         queue = queue_of(sim, lane, number)
         service = queue.size / speed
         teams.take(sim, lane, team_of(sim, lane, team), action, queue.arrival, clock.now + service)
-        _leave_queue(sim, lane, number, clock.now - queue.arrival, service, action)
+        _leave_queue(sim, lane, number, _SERVED, service, action)
         return
     until = min(clock.now + hold, lane_of(sim, lane).pool.recount_at, teams.release(sim, lane))
     for number in range(len(sim.classes)):

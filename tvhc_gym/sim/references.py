@@ -31,6 +31,12 @@ class _Pointer(models.PrimitiveModel):
         pointer = manager.lookup(reference.whole).get_value_type().as_pointer()
         super().__init__(manager, reference, pointer)  # type: ignore[no-untyped-call]
 
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        """Promise that the tuple stays as it is, or each store would have it all read again."""
+        if "alwaysinline" not in builder.function.attributes and hasattr(value, "attributes"):
+            value.attributes.update({"noalias", "nocapture", "readonly"})
+        return value
+
 
 class _Fields(AttributeTemplate):
     key = Reference

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tvhc_gym.sim import dynamics
-from tvhc_gym.sim.dynamics import clock_of, queue_of, resolution, skill_of, team_of
+from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of, resolution, skill_of, team_of
 from tvhc_gym.sim.jit import by_teams, inline
 from tvhc_gym.sim.layout import Record, Sim
 
@@ -41,8 +41,8 @@ def class_waits(sim: Sim, lane: int, number: int) -> bool:
 @inline
 def is_open(sim: Sim, lane: int, skill: int) -> bool:
     """Whether a skill is open."""
-    clock, (number, team, _) = clock_of(sim, lane), _parts_of(sim, lane, skill)
-    is_free = team_of(sim, lane, team).free_from <= clock.now + resolution(clock)
+    number, team, _ = _parts_of(sim, lane, skill)
+    is_free = team_of(sim, lane, team).free_from <= lane_of(sim, lane).pool.due
     return bool(class_waits(sim, lane, number) & is_free)
 
 
@@ -99,15 +99,13 @@ next_chance = by_teams(_teams_chance, _first_chance)
 @inline
 def _survey_classes(sim: Sim, lane: int) -> Survey:
     waiting, oldest, next_arrival = dynamics.survey(sim, lane)
-    clock = clock_of(sim, lane)
-    is_free = team_of(sim, lane, dynamics.ONLY_TEAM).free_from <= clock.now + resolution(clock)
+    is_free = team_of(sim, lane, dynamics.ONLY_TEAM).free_from <= lane_of(sim, lane).pool.due
     return waiting * is_free, oldest, next_arrival, queue_of(sim, lane, oldest).arrival
 
 
 @inline
 def _survey_skills(sim: Sim, lane: int) -> Survey:
-    clock = clock_of(sim, lane)
-    now, due = clock.now, clock.now + resolution(clock)
+    now, due = clock_of(sim, lane).now, lane_of(sim, lane).pool.due
     count, oldest, rank = 0, 0, (math.inf, 0.0, 0)
     earliest = next_arrival = math.inf
     for number in range(len(sim.classes)):

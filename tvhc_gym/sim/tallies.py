@@ -75,11 +75,13 @@ def add_job(
 
 
 @inline
-def job_left(sim: Sim, lane: int, number: int, wait: float, service: float, skill: int) -> None:
-    """In a pool, a class's oldest job starts, or gives up if its `service` is negative."""
-    now, queue, served = lane_of(sim, lane).clock.now, queue_of(sim, lane, number), service >= 0
-    if add_job(sim, lane, number, queue.arrival, wait, wait + max(service, 0.0), served):
-        skill_of(sim, lane, skill).work += max(service, 0.0)
+def job_left(
+    sim: Sim, lane: int, number: int, served: np.bool_, wait: float, service: float, skill: int
+) -> None:
+    """In a pool, a class's oldest job starts, or else gives up and has no `service`."""
+    now, queue = lane_of(sim, lane).clock.now, queue_of(sim, lane, number)
+    if add_job(sim, lane, number, queue.arrival, wait, wait + service, served):
+        skill_of(sim, lane, skill).work += service
     if len(sim.tally.fates):
         fate = sim.tally.fates[queue.stored_end + queue.job]
         fate.start, fate.skill = now if served else math.nan, skill if served else dynamics.NOBODY

@@ -1,7 +1,7 @@
 """A team of like servers: how many are free, take one, and when the next finishes.
 
 A finish is no event. A server stays `busy` with its past job until somebody counts the free ones,
-and a job that starts before then takes the server that finished first. So a rule that never counts
+and a job that finds them all so takes the one that finished first. So a rule that never counts
 pays for one change of the `tournament` for each job, where it would take two.
 
 Once `recount` is done, a team has a free server if and only if its `free_from` is due.
@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from tvhc_gym.sim import charges, periods, routing, tournament
-from tvhc_gym.sim.dynamics import clock_of, lane_of, resolution, skill_of
+from tvhc_gym.sim.dynamics import lane_of, note_due, resolution, skill_of
 from tvhc_gym.sim.jit import by_use, inline, rare
 from tvhc_gym.sim.layout import Record, Sim
 
@@ -46,8 +46,8 @@ def _note_free_from(sim: Sim, lane: int, team: Record) -> None:
 @inline
 def free_servers(sim: Sim, lane: int, team: Record) -> int:
     """How many are free. This releases those that have finished, so `busy` is then exact too."""
-    clock, first = clock_of(sim, lane), tournament.winner_of(sim.pool.matches, team)
-    while first.finish <= clock.now + resolution(clock):
+    first = tournament.winner_of(sim.pool.matches, team)
+    while first.finish <= lane_of(sim, lane).pool.due:
         server = sim.pool.servers[np.uint64(team.first_server + first.server)]
         _finished(sim, lane, server, first.finish)
         skill_of(sim, lane, server.skill).in_service -= 1
@@ -61,7 +61,7 @@ def take(sim: Sim, lane: int, team: Record, skill: int, arrival: float, finish: 
     """Give a job to a free server."""
     state, first = lane_of(sim, lane), tournament.winner_of(sim.pool.matches, team)
     # An episode has released its servers by now, so it misses no charge here.
-    has_finished = first.finish <= state.clock.now + resolution(state.clock)
+    has_finished = team.busy >= team.servers
     number = first.server if has_finished else team.first_free
     server = sim.pool.servers[np.uint64(team.first_server + number)]
     if has_finished:
@@ -90,6 +90,7 @@ def recount(sim: Sim, lane: int) -> None:
     """Put each team on its present shift. One that is over its number is counted at each finish."""
     state = lane_of(sim, lane)
     clock, state.pool.recount_at = state.clock, math.inf
+    note_due(sim, lane)
     for team in sim.pool.teams[lane]:
         periods.change_shift(sim.pool.shifts, team, clock, clock.now + 2 * resolution(clock))
         free_servers(sim, lane, team)

@@ -7,7 +7,7 @@ the same steps, with no branch for the processor to guess, and that makes a whol
 
 import numpy as np
 
-from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.jit import inline, unguessed
 from tvhc_gym.sim.layout import Record, Records
 
 
@@ -41,15 +41,13 @@ def set_finish(matches: Records, team: Record, server: int, finish: float) -> No
     one, first = np.uint64(1), np.uint64(team.first_match)
     place, rounds = np.uint64(team.seats + server), team.seats >> 1
     matches[first + place].finish, matches[first + place].server = finish, server
-    # Times are never negative, so their bits sort as they do. Masks in place of a comparison keep
-    # the compiler from putting the branch back.
+    # Times are never negative, so their bits sort as they do.
     bits, winner = np.float64(finish).view(np.uint64), np.uint64(server)
     while rounds:
         rival = matches[first + (place ^ one)]
-        lead = np.float64(rival.finish).view(np.uint64) - bits
-        loses = np.uint64(np.int64(lead) >> 63)
-        bits += lead & loses
-        winner ^= (winner ^ np.uint64(rival.server)) & loses
+        theirs = np.float64(rival.finish).view(np.uint64)
+        winner = unguessed(theirs < bits, np.uint64(rival.server), winner)
+        bits = unguessed(theirs < bits, theirs, bits)
         place, rounds = place >> one, rounds >> 1
         match = matches[first + place]
         match.finish, match.server = np.uint64(bits).view(np.float64), winner
