@@ -34,6 +34,7 @@ def test_the_unseen_systems_are_of_the_stated_kind():
     scenarios = [suites.task(name).scenario for name in suites.SUITES["unseen"]]
     assert len({scenario.classes for scenario in scenarios}) == 48
     assert {len(scenario.teams) for scenario in scenarios} == {2, 3, 4, 5}
+    assert all(len(scenario.skills) > len(scenario.classes) for scenario in scenarios)
     assert all(0.679 < scenario.load < 0.881 for scenario in scenarios)
     assert len({suites.task(name).key for names in suites.SUITES.values() for name in names}) == 59
 

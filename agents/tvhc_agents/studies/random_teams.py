@@ -22,10 +22,11 @@ _JAMMED = 2.0
 
 
 def random_teams(rng: np.random.Generator, count: int | None) -> Scenario:
-    """With so many classes, or else 2 to 7. Draws are rejected until one is worth tuning."""
-    while not is_worthwhile(scenario := any_teams(rng, count or int(rng.integers(2, 8)))):
-        pass
-    return scenario
+    """With so many classes, or else 2 to 7. Some team can help another, and it is worth tuning."""
+    while True:
+        scenario = any_teams(rng, count or int(rng.integers(2, 8)))
+        if len(scenario.skills) > len(scenario.classes) and is_worthwhile(scenario):
+            return scenario
 
 
 def any_teams(rng: np.random.Generator, count: int, servers: Ints | None = None) -> Scenario:
