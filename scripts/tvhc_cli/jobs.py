@@ -9,6 +9,7 @@ import numpy as np
 
 from tvhc_agents.replays.serving import JobTimes
 from tvhc_gym import Log, Scenario
+from tvhc_gym.logs import clock
 from tvhc_gym.logs.completion import completed
 from tvhc_gym.support import notices, progress, tables
 from tvhc_gym.support.arrays import Floats
@@ -31,7 +32,10 @@ class JobRecord:
         )
         self._times: dict[str, IO[bytes]] = {}
         # Times that are written must keep their place in the period.
-        self._origin = log.origin if scenario.period else 0.0
+        first = float(log.arrivals.min())
+        is_shifted = any(at <= first for at, _ in log.clock_shifts)
+        origin = clock.first_arrival(log) - first if is_shifted else log.origin
+        self._origin = origin if scenario.period else 0.0
         self.times: Floats = np.zeros(0)
         self.backlogs: dict[str, Floats] = {}
 
@@ -59,15 +63,21 @@ class JobRecord:
         names = np.array([tables.plain(name) for name in self._scenario.class_names], object)
         teams = np.array([*(tables.plain(t.name) for t in self._scenario.teams or ()), ""], object)
         classes = log.classes_in(self._scenario)
+        more = {} if log.patience is None else {"patience": log.patience}
+        if self._scenario.period and len(clock.jumps_of(log)):
+            more["local_arrival_time"] = clock.local(log, log.arrivals)
+            notices.warn(
+                f"{path}: the clocks change during these jobs, but its times run evenly, so that "
+                "their differences are true; only local_arrival_time follows the clocks. To replay "
+                "them on a schedule, use the log itself"
+            )
         with tables.csv_writer(path) as writer:
-            patience = [] if log.patience is None else [log.patience]
-            header = ["arrival_time", "class", "size", *["patience"] * len(patience), *self._times]
-            writer.writerow(header)
+            writer.writerow(["arrival_time", "class", "size", *more, *self._times])
             for first in range(0, len(log), _ROWS_AT_ONCE):
                 progress.report("Writing the jobs", first / len(log))
                 rows = slice(first, first + _ROWS_AT_ONCE)
                 columns = [(log.arrivals[rows] + self._origin).tolist(), names[classes[rows]]]
-                columns += [_cells(each[rows]) for each in (log.sizes, *patience)]
+                columns += [_cells(each[rows]) for each in (log.sizes, *more.values())]
                 for name, file in self._times.items():
                     values = np.frombuffer(file.read(8 * _ROWS_AT_ONCE))
                     is_team = name.startswith("team_")

@@ -8,7 +8,8 @@ import pytest
 
 from tvhc_agents import replay
 from tvhc_agents.replays import blocks
-from tvhc_gym import Constant, InputError, JobClass, Scenario, read_log
+from tvhc_cli.jobs import JobRecord
+from tvhc_gym import Constant, InputError, JobClass, Scenario, TVHCEnv, read_log
 from tvhc_gym.fitting import diagnosis, estimates
 from tvhc_gym.logs import clock
 
@@ -71,6 +72,45 @@ def test_a_job_that_waits_over_the_change_waits_an_hour_less():
         pd.DatetimeIndex(["2025-03-28 12:00", "2025-03-29 12:00"], tz=PARIS), "UTC", size=60
     )
     assert waits(desk([1] * 5 + [0] * 2, 7 * DAY), log) == pytest.approx([0, 35 * HOUR])
+
+
+@pytest.mark.filterwarnings("ignore:.*same time of day")
+@pytest.mark.parametrize("staffing", [None, "log"])
+@pytest.mark.parametrize("servers", [2, [2, 2, 3]])
+@pytest.mark.parametrize("first", ["2025-03-27", "2025-10-23"])
+def test_an_agent_sees_the_local_time_of_day(first, servers, staffing):
+    times = pd.date_range(f"{first} 09:00", periods=7, tz=PARIS).repeat(2)
+    log = log_of(times, size=60, wait=0, **{"class": ["a", "b"] * 7})
+    classes = [JobClass(name, 1 / DAY, 1 / 60, Constant(1)) for name in "ab"]
+    scenario, hours = Scenario(classes, servers=servers, period=DAY), []
+
+    class Watcher:
+        observation_space = TVHCEnv(scenario, observation="system").observation_space
+
+        def predict(self, observation, **_):
+            seen = np.atleast_2d(observation)
+            hours.extend(np.arctan2(seen[:, -2], seen[:, -1]) / np.pi * 12)
+            return np.zeros(np.shape(observation)[:-1], int), None
+
+    for part in (log, log.part(0.7, 1)):
+        replay(scenario, part, {"watcher": Watcher()}, staffing=staffing)
+    assert sum(abs(hour - 9) < 0.01 for hour in hours) >= 9
+    assert not {8, 10} & set(np.round(hours))
+    env = TVHCEnv(scenario, log=log, observation="system")
+    seen = [env.reset(seed=0)[0], *(env.step(0)[0] for _ in range(11))]
+    assert [np.arctan2(*each[-2:]) / np.pi * 12 for each in seen] == pytest.approx([9] * 12)
+
+
+def test_written_jobs_keep_the_local_time_beside_true_durations(tmp_path):
+    log = log_of(pd.date_range("2025-03-27 07:30", periods=7, tz=PARIS), size=60)
+    scenario, path = desk([0, 1, 0]), tmp_path / "jobs.csv"
+    with pytest.warns(UserWarning, match="only local_arrival_time follows"):
+        JobRecord(scenario, log, None, False).write(path, 0)
+    written = pd.read_csv(path)
+    assert (written.local_arrival_time % DAY / HOUR).tolist() == [7.5] * 7
+    assert (np.diff(written.arrival_time) / HOUR).tolist() == [24, 24, 23, 24, 24, 24]
+    JobRecord(scenario, log.part(0.7, 1), None, False).write(path, 0)
+    assert (pd.read_csv(path).arrival_time % DAY / HOUR).tolist() == [7.5] * 2
 
 
 def test_a_change_at_an_unknown_time_is_warned_of():

@@ -30,6 +30,13 @@ def first_arrival(log: Log) -> float:
     return float(local(log, log.arrivals.min(keepdims=True))[0])
 
 
+def jumps_of(log: Log) -> Floats:
+    """For each change of the clocks after the first arrival: how long after, and by how much."""
+    changes, origins = _origins(log)
+    after = changes - log.arrivals.min()
+    return np.column_stack([after[after > 0], np.diff(origins)[after > 0]])
+
+
 def from_local(log: Log, times: Floats) -> Floats:
     """The inverse of `local`. An hour that the clocks repeat is taken the first time."""
     changes, origins = _origins(log)

@@ -11,7 +11,7 @@ from tvhc_gym.assumptions import why_no_busy_periods
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.job_class import JobClass
-from tvhc_gym.logs.clock import first_arrival, unrolled
+from tvhc_gym.logs.clock import first_arrival, jumps_of, unrolled
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scales import shortest_size, typical_period_cost
 from tvhc_gym.scenario import Scenario, profile_of, schedules, skills_of, why_a_pool
@@ -20,7 +20,7 @@ from tvhc_gym.sim.pieces import pack
 from tvhc_gym.sim.staff import Staff
 from tvhc_gym.sim.streams import TO_BE_DRAWN
 from tvhc_gym.support import notices
-from tvhc_gym.support.arrays import Ints
+from tvhc_gym.support.arrays import Floats, Ints
 from tvhc_gym.teams import Skills
 
 OVERFLOW = "a cost has overflowed: some job grew too old for its cost function"
@@ -62,11 +62,17 @@ class System:
         """With one server, one for each class."""
         return self.staff.skills if self.staff else Skills.of(len(self.classes))
 
-    def showing(self, period: float | None, lead: float) -> "System":
-        """The same system, observed by another `period`, in which its own time 0 is at `lead`."""
-        settings = self.settings.copy()
+    def showing(self, period: float | None, lead: float, changes: Floats) -> "System":
+        """The same system, observed by another `period`, in which its own time 0 is at `lead`.
+
+        `changes` has a row for each change of the clocks: its time, and by how much.
+        """
+        settings, jumps = self.settings.copy(), np.zeros(len(changes), JOB)
         settings["shown_period"], settings["shown_lead"] = period or 0, lead % (period or 1)
-        return replace(self, settings=settings)
+        settings["first_change"], settings["changes"] = len(self.stored), len(jumps)
+        jumps["arrival"], jumps["size"] = changes.T
+        stored = np.concatenate([self.stored, jumps]) if len(jumps) else self.stored
+        return replace(self, settings=settings, stored=stored)
 
 
 @lru_cache(maxsize=32)
@@ -166,7 +172,7 @@ def _logged(scenario: Scenario, log: Log) -> System:
             drawn = replace(drawn, staff=Staff.of(drawn.skills, whole, period))
     return replace(
         drawn, classes=classes, stored=stored, settings=settings, clock=clock, places=places
-    )
+    ).showing(scenario.period, 0.0, jumps_of(log))
 
 
 def _check_fit(scenario: Scenario, log: Log) -> None:

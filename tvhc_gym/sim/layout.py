@@ -184,6 +184,8 @@ SETTINGS = _record(
     episode_length="f8",
     shown_period="f8",  # the one that observations show; see `System.showing`
     shown_lead="f8",
+    first_change="i8",  # of the clocks, in `stored`: each has its time, and its shift as a size
+    changes="i8",
     # Of episodes:
     expected_reward="?",
     notes_luck="?",

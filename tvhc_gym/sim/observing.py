@@ -97,7 +97,7 @@ def _observe_more(sim: Sim, lane: int, observation: Array) -> None:
     if len(observation) == IN_SERVICE * classes:
         return
     _observe_servers(sim, lane, observation[IN_SERVICE * classes : SINE])
-    angle = periods.angle(clock, sim.settings[0])
+    angle = periods.angle(clock, sim.settings[0], sim.stored)
     observation[SINE], observation[COSINE] = math.sin(angle), math.cos(angle)
 
 

@@ -73,7 +73,9 @@ def change_shift(shifts: Records, team: Record, clock: Record, time: float) -> N
 
 
 @inline
-def angle(clock: Record, settings: Record) -> float:
-    """The place in the period, in radians; 0 if there is none."""
-    time, period = clock.now + clock.phase + settings.shown_lead, settings.shown_period
-    return 2 * math.pi * (time / period % 1) if period else 0.0
+def angle(clock: Record, settings: Record, stored: Records) -> float:
+    """The place in the period by the local clock, in radians; 0 if there is no period."""
+    lead, period = settings.shown_lead, settings.shown_period
+    for place in range(settings.first_change, settings.first_change + settings.changes):
+        lead += stored[place].size * (stored[place].arrival <= clock.now)
+    return 2 * math.pi * ((clock.now + clock.phase + lead) / period % 1) if period else 0.0

@@ -34,6 +34,7 @@ class Setup(NamedTuple):
     as_logged: bool = False
     lead: float = 0.0  # where in the plan's period that of `served_by` starts
     what_if: str | None = None  # with teams, its label
+    jumps: Floats | None = None  # of the clocks, where `served_by` does not follow them itself
 
     @property
     def label(self) -> str:
@@ -49,7 +50,12 @@ class Setup(NamedTuple):
 
     def system(self, jobs: Log) -> System:
         """A log's staffing is one long period, but agents must see the plan's time of day."""
-        return System.of(self.served_by, jobs).showing(self.plan.period, self.lead)
+        system = System.of(self.served_by, jobs)
+        return (
+            system
+            if self.jumps is None
+            else system.showing(self.plan.period, self.lead, self.jumps)
+        )
 
     def on_shift(self, log: Log, until: float) -> Floats:
         """Each team's server time, from the first arrival of its `jobs` until then."""
@@ -120,7 +126,8 @@ def _logged(scenario: Scenario, log: Log, seen: Sequence[Staffing], shifts: Sequ
     period = len(slots[0]) * real[0].width
     served_by = with_servers(scenario, slots, steady, period=period, arrival_profile=None)
     lead = clock.first_arrival(log) - float(log.arrivals.min()) + start
-    return Setup(plan, served_by, -start, mean_servers(real, log), not any(shifts), lead)
+    servers = mean_servers(real, log)
+    return Setup(plan, served_by, -start, servers, not any(shifts), lead, None, clock.jumps_of(log))
 
 
 def _with_overtime(servers: Ints) -> tuple[int, ...]:
