@@ -101,13 +101,14 @@ def recount(sim: Sim, lane: int) -> None:
 
 @inline
 def clear(sim: Sim, lane: int) -> None:
-    """Make every server free."""
+    """Make every server free, and on shift until the next `recount`."""
     state = lane_of(sim, lane)
     state.pool.last_finish = state.pool.recount_at = -math.inf
     for skill in sim.pool.skills[lane]:
         skill.in_service = 0
     for team in sim.pool.teams[lane]:
         team.busy, team.first_free, team.free_from = 0, 0, -math.inf
+        team.servers = team.most_servers
         for number in range(team.most_servers):
             sim.pool.servers[team.first_server + number].next_free = number + 1
         tournament.clear(sim.pool.matches, team)
