@@ -1,6 +1,7 @@
 """Fixed sets of jobs on which rules are scored in pairs: drawn ones, or those of a log."""
 
 import copy
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_agents.evaluation import replications, scoring, statistics
+from tvhc_agents.evaluation import replications, scoring, statistics, workers
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import REPLICATIONS, Agent, Run
 from tvhc_agents.evaluation.statistics import Estimate
 from tvhc_agents.replays import blocks, serving, setups, what_ifs
@@ -26,6 +28,8 @@ Policies = Mapping[str, Agent]
 
 _JOBS = (1_600_000, 6_400_000)
 _REDRAWS = 16
+_AT_ONCE = 2
+"""Replays, each of which holds the times of all its jobs."""
 
 
 class Outcome(NamedTuple):
@@ -108,10 +112,15 @@ class Replayed(Sample):
         self._review = scales.checked_review_interval(scenario, None)
 
     def score(self, policies: Policies) -> dict[str, Outcome]:
-        return {
-            row.agent: Outcome(row, self.blocks.costs(self.plan, self.log, *times[:2]))
-            for row, times in self._replayed(policies)
-        }
+        tasks = [({name: policy},) for name, policy in policies.items()]
+        if not all(isinstance(policy, Policy) for policy in policies.values()):
+            return dict(zip(policies, itertools.starmap(self._outcome, tasks), strict=True))
+        with workers.using(min(workers.cores(), _AT_ONCE)):
+            return dict(zip(policies, workers.run_all(self._outcome, tasks), strict=True))
+
+    def _outcome(self, policy: Policies) -> Outcome:
+        ((row, times),) = self._replayed(policy)
+        return Outcome(row, self.blocks.costs(self.plan, self.log, *times[:2]))
 
     def shifted(self, servers: str) -> "Replayed":
         return Replayed(*self._given, servers, self.blocks)

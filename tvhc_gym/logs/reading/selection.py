@@ -73,8 +73,9 @@ class Selection:
     def _matching(self, rule: Rule, layout: Layout, batch: Batch) -> Bools:
         place, wanted = layout.rules[rule], set(map(_value, rule.values))
         is_state = key(rule.column) == "state" and slurm.has_columns(layout.table.names)
-        distinct = self._seen[rule] | dict.fromkeys(batch.columns[place])
-        self._seen[rule] = dict.fromkeys(itertools.islice(distinct, _VALUES_SHOWN))
+        if not wanted <= self._met[rule]:  # Or else no note will list them.
+            distinct = self._seen[rule] | dict.fromkeys(batch.columns[place])
+            self._seen[rule] = dict.fromkeys(itertools.islice(distinct, _VALUES_SHOWN))
 
         def matches(cell: str) -> bool:
             met = wanted & {_value(cell), _value(slurm.state(cell) if is_state else cell)}
@@ -110,7 +111,8 @@ def _reject_misshapen(layout: Layout, chunk: Chunk, batch: Batch) -> None:
 def _reject_unknown(layout: Layout, batch: Batch, places: Iterable[int]) -> None:
     """Read as empty or as text, such a cell would change what became of its job."""
     for place in places:
-        for cell in NO_VALUE.keys() & batch.columns[place]:
+        joined = "".join(batch.columns[place])  # Searching that is much faster than each cell.
+        for cell in [cell for cell in NO_VALUE if cell[0] in joined and cell in joined]:
             said = f"its {layout.table.names[place].strip()!r} {NO_VALUE[cell]}"
             batch.reject(batch.where(place, cell.__eq__), said.split(";")[0], said)
 

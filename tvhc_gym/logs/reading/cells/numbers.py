@@ -83,7 +83,8 @@ class Numbers:
         try:
             if mark == "," and "." in "".join(texts):
                 raise ValueError
-            return np.array([t.replace(",", ".") for t in texts] if mark == "," else texts, float)
+            pointed = [text.replace(",", ".") for text in texts] if mark == "," else texts
+            return np.array([text or "nan" for text in pointed] if "" in texts else pointed, float)
         except ValueError:
             values = np.array([number(text, mark) for text in texts])
         other = np.isnan(values)
