@@ -30,7 +30,7 @@ def job_finished(sim: Sim, lane: int, server: Record, finish: float) -> None:
     if settings.notes_luck and state.step.first_move:
         served = state.step.duration - (state.clock.now - finish)
         expected = served * skill.speed / sim.classes[np.uint64(skill.job_class)].mean_size
-        queue_of(sim, lane, skill.job_class).surplus_finishes += 1 - expected
+        skill.surplus_finishes += 1 - expected
     if not settings.cost_until_start:
         state.step.accrued -= charged(sim, skill.job_class, finish - server.arrival)
 
@@ -76,9 +76,9 @@ def note_luck(sim: Sim, lane: int, after: bool) -> None:
             steady = periods.steady_time(sim.profiles, spec, clock, duration)
             queue.surplus_arrivals += queue.coming_job - steady / spec.mean_gap
         else:
-            queue.surplus_arrivals, queue.surplus_finishes = -queue.coming_job, 0.0
+            queue.surplus_arrivals = -queue.coming_job
     for skill in sim.pool.skills[lane]:
         expected = (
             skill.in_service * duration * skill.speed / sim.classes[skill.job_class].mean_size
         )
-        queue_of(sim, lane, skill.job_class).surplus_finishes -= expected * after
+        skill.surplus_finishes = skill.surplus_finishes - expected if after else 0.0

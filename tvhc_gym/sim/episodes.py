@@ -44,8 +44,8 @@ class LastSteps(NamedTuple):
     duration: Floats
     busy: Floats
     emptied: Bools
-    # In a pool, by class: how many more jobs than expected came and finished, until the first
-    # moment at which a step could start.
+    # In a pool: how many more jobs than expected came, by class, and finished, by skill, until the
+    # first moment at which a step could start.
     surplus_arrivals: Floats
     surplus_finishes: Floats
 
@@ -224,8 +224,12 @@ class Episodes:
 
     def last_steps(self) -> LastSteps:
         """A lane that has just restarted shows a step of no duration."""
-        step, queues = self._sim.lanes["step"], self._sim.queues
-        luck = queues["surplus_arrivals"], queues["surplus_finishes"]
+        step, pool, came = (
+            self._sim.lanes["step"],
+            self._sim.pool,
+            self._sim.queues["surplus_arrivals"],
+        )
+        luck = came, pool.skills["surplus_finishes"] if pool else came
         return LastSteps(step["duration"], step["busy"], self._clocks["emptied"], *luck)
 
     def scene(self, lane: int, most_jobs: float = math.inf) -> Scene:

@@ -101,6 +101,7 @@ SKILL = _record(
     speed="f8",
     in_service="i8",
     work="f8",  # in a run, the service time of the jobs that count
+    surplus_finishes="f8",  # as a queue's `surplus_arrivals`
     listed="i8",  # the nth skill that the last survey found open, where this is the nth
 )
 
@@ -152,9 +153,7 @@ QUEUE = _record(
     patience_key="u8",
     free_from="f8",  # with several teams, the least of theirs
     abandoned="i8",  # in this episode
-    # How many more jobs than expected came and finished, in the last step's first move:
-    surplus_arrivals="f8",
-    surplus_finishes="f8",
+    surplus_arrivals="f8",  # how many more than expected came, in the last step's first move
 )
 
 TOTALS = _record(

@@ -31,8 +31,8 @@ def surprises(envs: TVHCVectorEnv, before: Array, after: Array) -> Floats:
 
     In the paper's model, the work expected from an observation falls at the rate 1 − ρ whichever
     class is served, and the surprise is what it does beyond that. In a pool, the surprises are
-    each class's arrivals and completions beyond their expected numbers. For sizes that are not
-    exponential, the completions' mean is zero only over a job's whole service.
+    each class's arrivals and each skill's completions, beyond those expected. For sizes that are
+    not exponential, the completions' mean is zero only over a job's whole service.
     """
     scenario, step = envs.scenario, envs.episodes.last_steps()
     if envs.settings.from_log or not has_surprises(scenario):
