@@ -15,15 +15,15 @@ from tvhc_agents.evaluation import replications, workers
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import Run
 from tvhc_agents.learning.general.features import MOVING
-from tvhc_agents.learning.general.network import ACCEPT, FILE, GeneralPolicy, Weights
+from tvhc_agents.learning.general.network import ACCEPT, FILE, UNITS, GeneralPolicy, Weights
 from tvhc_agents.learning.general.traits import FIXED, traits
 from tvhc_agents.rules import indices
 from tvhc_gym.sim import System
 from tvhc_gym.support import archives, seeds
-from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.arrays import Floats, Floats32
 
-SYSTEMS, STEPS, PAIRS = 1000, 2400, 64
-UNITS, INPUTS = 26, len(MOVING) + len(FIXED) + 1
+SYSTEMS, STEPS, PAIRS = 1200, 5000, 64
+INPUTS = len(MOVING) + len(FIXED) + 1
 JOBS, PILOTS = 5000, 12
 SPREAD, LEARNING_RATE, DECAY = 0.06, 0.02, 0.01
 AVERAGED = 0.15
@@ -50,7 +50,8 @@ class Trial:
 
     def costs(self, centre: Floats, change: Floats, key: int) -> list[float]:
         """On both sides of the centre, over Whittle's."""
-        sides = (as_weights(centre + sign * change) for sign in (1, -1))
+        skills = len(self._traits.skills)
+        sides = (Weights.shared(*layers(centre + sign * change), skills) for sign in (1, -1))
         policies = (GeneralPolicy(self._traits, each, *self.task[2:]) for each in sides)
         return [min(self._cost(policy, key) / self._whittle, 20) for policy in policies]
 
@@ -60,9 +61,10 @@ class Trial:
         return np.inf if totals.unstable.any() else totals.average_cost
 
 
-def as_weights(flat: Floats) -> Weights:
-    """The two layers."""
-    return Weights(*np.split(flat.astype(np.float32).reshape(-1, UNITS), [INPUTS]))
+def layers(flat: Floats) -> tuple[Floats32, Floats32]:
+    """The first and the second."""
+    first, second = np.split(flat.astype(np.float32).reshape(-1, UNITS), [INPUTS])
+    return first, second
 
 
 def start(rng: np.random.Generator) -> Floats:
@@ -89,7 +91,7 @@ def train(steps: int, out: Path) -> None:
         for trial, (ahead, behind) in zip(chosen, workers.run_all(Trial.costs, tasks), strict=True):
             gap = (behind - ahead) / max((behind + ahead) / 2, 0.1)
             trial.noise = 0.85 * (trial.noise or gap**2) + 0.15 * gap**2
-            gains.append(np.clip(gap / (trial.noise**0.5 + 0.01), -2, 2))
+            gains.append(np.clip(gap / (trial.noise**0.5 + 0.004), -2, 2))
             savings[trial.task.kind].append(1 - min((ahead + behind) / 2, 3))
         slope = np.array(gains) @ changes / SPREAD / PAIRS
         mean, square = 0.9 * mean + 0.1 * slope, 0.99 * square + 0.01 * slope**2
@@ -102,7 +104,7 @@ def train(steps: int, out: Path) -> None:
             said = ", ".join(f"{kind} {np.mean(each):.1%}" for kind, each in savings.items())
             print(f"step {step}, {time.monotonic() - began:.0f} s: {said}", flush=True)
             savings = {kind: [] for kind in savings}
-            archives.write(out, as_weights(average)._asdict())
+            archives.write(out, dict(zip(("first", "second"), layers(average), strict=True)))
 
 
 if __name__ == "__main__":

@@ -3,20 +3,25 @@
 import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning.features import Features
+from tvhc_agents.learning.general.agent import SkillFeatures
+from tvhc_agents.learning.general.network import UNITS, GeneralPolicy
+from tvhc_agents.learning.general.network import Weights as SkillWeights
+from tvhc_agents.learning.general.traits import traits
 from tvhc_agents.learning.network import NetworkPolicy, Weights
+from tvhc_agents.learning.team_rule import TeamRule
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_agents.rules.joint.stored import JointCurves
 from tvhc_gym import checks
 from tvhc_gym.assumptions import without_teams
 from tvhc_gym.checks import InputError, fold
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, skills_of
 from tvhc_gym.scenario_file import load_scenario
 from tvhc_gym.support import archives, files, notices, outputs, stored, together
 from tvhc_gym.support.notices import Topic
@@ -31,9 +36,10 @@ BOARD, CURVE_TAG = "tensorboard", "vs_whittle"
 _STARTS = {
     "whittle": ("the Whittle rule", "Whittle start"),
     "joint": ("the joint index", "joint start"),
+    "general": ("the general network", "general start"),
     "scratch": ("scratch", "start from scratch"),
 }
-_HOW_SERVED = ("preemptive", "servers", "period", "arrival_profile", "cost_until")
+_HOW_SERVED = ("preemptive", "teams", "servers", "period", "arrival_profile", "cost_until")
 
 
 class _Stored(BaseModel):
@@ -52,7 +58,7 @@ class Settings(_Stored):
     """What the user chose."""
 
     algo: Literal["ppo", "dqn", "a2c", "index"]
-    start: Literal["whittle", "scratch", "joint"]
+    start: Literal["whittle", "scratch", "joint", "general"]
     observation: Literal["ages", "queues", "system"]
     steps: int
     seed: int
@@ -85,7 +91,7 @@ class Record(_Stored):
     versions: dict[str, str] = {}
     curve: list[Checkpoint] = []
     best: Checkpoint | None = None
-    rule: Rule | None = None
+    rule: Rule | TeamRule | None = None
     centre: list[float] | None = None  # where index search goes on from
     joint: JointCurves | None = None  # the start, unless that is Whittle's rule or scratch
     events_suffix: str | None = None  # ends the names of this run's TensorBoard files
@@ -153,7 +159,7 @@ def write_record(folder: Path, record: Record) -> None:
     files.write_text(folder / RECORD, files.to_json(record.model_dump()))
 
 
-def write_network(folder: Path, weights: Weights) -> None:
+def write_network(folder: Path, weights: NamedTuple) -> None:
     """Plain arrays, which load without pickle."""
     archives.write(folder / NETWORK, weights._asdict())
 
@@ -164,6 +170,20 @@ def features_for(record: Record, scenario: Scenario) -> Features:
     return Features(
         scenario, settings.observation, whittle=settings.start != "scratch", index=index
     )
+
+
+def scores_by_skill(settings: Settings, scenario: Scenario) -> bool:
+    """Whether a run's network shares its weights among the skills, as `trained-general` does."""
+    return settings.start == "general" or not skills_of(scenario).are_alike
+
+
+def network_policy(record: Record, scenario: Scenario, weights: Any) -> Policy:
+    """A run's network as an agent."""
+    settings, said = record.settings, record.description
+    if scores_by_skill(settings, scenario):
+        known = traits(scenario, settings.start)
+        return GeneralPolicy(known, weights, settings.observation, settings.allow_idling, said)
+    return NetworkPolicy(features_for(record, scenario), weights, settings.observation, said)
 
 
 def load_agent(folder: Path, scenario: Scenario, name: str) -> Policy:
@@ -183,22 +203,29 @@ def best_policy(folder: Path, record: Record, trained_on: Scenario) -> Policy:
                 raise InputError(f"{RECORD} has no rule")
             policy = record.rule.policy(trained_on, record.description, record.joint)
         else:
-            features = features_for(record, trained_on)
-            weights = _read_network(folder, features, record.settings.allow_idling)
-            policy = NetworkPolicy(
-                features, weights, record.settings.observation, record.description
-            )
+            policy = network_policy(record, trained_on, _read_network(folder, record, trained_on))
     return policy
 
 
-def _read_network(folder: Path, features: Features, idles: bool) -> Weights:
-    arrays = archives.read(together.current(folder, NETWORK), Weights._fields)
+def _read_network(folder: Path, record: Record, scenario: Scenario) -> NamedTuple:
+    by_skill = scores_by_skill(record.settings, scenario)
+    kind = SkillWeights if by_skill else Weights
+    arrays = archives.read(together.current(folder, NETWORK), kind._fields)
     if not arrays or any(w.ndim != 2 or w.dtype.kind not in "fiu" for w in arrays.values()):
         raise InputError(f"{NETWORK} is missing or cannot be read")
-    weights = Weights(*(matrix.astype(np.float32) for matrix in arrays.values()))
-    inputs, first, second = features.outputs, weights.first.shape[1], weights.second.shape[1]
-    actions = features.classes + (idles and features.extras > 0)
-    shapes = [(inputs + 1, first), (first + 1, second), (second + inputs + 1, actions)]
+    weights = kind(*(matrix.astype(np.float32) for matrix in arrays.values()))
+    if by_skill:
+        rows = (len(SkillFeatures.names) + 1, 2, skills_of(scenario).size + 2)
+        shapes = [(count, UNITS) for count in rows]
+    else:
+        first, second = weights.first.shape[1], weights.second.shape[1]
+        features = features_for(record, scenario)
+        inputs, idles = features.outputs, record.settings.allow_idling and features.extras > 0
+        shapes = [
+            (inputs + 1, first),
+            (first + 1, second),
+            (second + inputs + 1, features.classes + idles),
+        ]
     # Compiled code trusts these shapes, and would read out of bounds without them.
     if [w.shape for w in weights] != shapes or not all(np.isfinite(w).all() for w in weights):
         raise InputError(f"the weights in {NETWORK} do not fit the scenario, or are not finite")
@@ -207,7 +234,8 @@ def _read_network(folder: Path, features: Features, idles: bool) -> Weights:
 
 def check_suits(name: str, trained_on: Scenario, scenario: Scenario) -> None:
     """Refuse an agent that was trained on other classes, and warn of any other difference."""
-    scenario = without_teams(scenario, name, "use overflow")
+    if skills_of(trained_on).are_alike:
+        scenario = without_teams(scenario, name, "train it there, or use trained-general")
     theirs, ours = ([fold(n) for n in s.class_names] for s in (trained_on, scenario))
     if len(theirs) != len(ours) or any(
         a != b and a in ours for a, b in zip(theirs, ours, strict=True)
@@ -215,6 +243,10 @@ def check_suits(name: str, trained_on: Scenario, scenario: Scenario) -> None:
         raise InputError(
             f"{name} was trained on the classes {', '.join(trained_on.class_names)}, which do not "
             f"fit this scenario's: {', '.join(scenario.class_names)}"
+        )
+    if skills_of(trained_on)[:2] != skills_of(scenario)[:2]:
+        raise InputError(
+            f"{name} was trained on other teams or skills; train it there, or use trained-general"
         )
     alike = (
         theirs == ours

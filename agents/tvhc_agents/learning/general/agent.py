@@ -6,19 +6,16 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvhc_agents.learning.general import features
-from tvhc_agents.learning.general.features import MOVING, Reading
+from tvhc_agents.learning.general.batches import open_skills
+from tvhc_agents.learning.general.features import MOVING
 from tvhc_agents.learning.general.network import FILE, GeneralPolicy, Weights
 from tvhc_agents.learning.general.traits import FIXED, traits
 from tvhc_gym import checks, observations
 from tvhc_gym.checks import InputError
 from tvhc_gym.scenario import Scenario, skills_of, why_a_pool
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
-from tvhc_gym.sim import kernel
 from tvhc_gym.support import archives
-from tvhc_gym.support.arrays import Floats, Floats32
-
-_MOVING = len(MOVING)
+from tvhc_gym.support.arrays import Floats32
 
 
 def general(
@@ -29,15 +26,16 @@ def general(
     idles = bool(why_a_pool(scenario))
     idles = idles if allow_idling is None else checks.flag("allow_idling", allow_idling) and idles
     said = f"one network for any scenario, seeing {observation!r}" + ", and free to idle" * idles
-    return GeneralPolicy(traits(scenario), shipped(), observation, idles, said)
+    weights = Weights.shared(*shipped(), skills_of(scenario).size)
+    return GeneralPolicy(traits(scenario), weights, observation, idles, said)
 
 
 @cache
-def shipped() -> Weights:
-    """The weights that come with the package."""
-    if not (arrays := archives.read(FILE, Weights._fields)):
+def shipped() -> tuple[Floats32, Floats32]:
+    """The two layers that come with the package."""
+    if not (arrays := archives.read(FILE, ("first", "second"))):
         raise InputError(f"{FILE} is missing or damaged; install tvhc-gym again")
-    return Weights(**arrays)
+    return arrays["first"], arrays["second"]
 
 
 class SkillFeatures:
@@ -76,19 +74,8 @@ class SkillFeatures:
             if action_masks is None:
                 raise InputError(f"{self._kind!r} hides which teams are free; give action_masks")
             seen = observations.with_free_teams(seen, self._skills, action_masks)
-        batch = np.array(seen.reshape(-1, seen.shape[-1]), order="C")
-        rows = np.zeros((len(batch), self._skills.size, len(self.names)), np.float32)
-        _fill_all(Reading.of(self._traits, self._kind), self._idles, batch, rows)
-        return rows.reshape(*seen.shape[:-1], *rows.shape[1:])
-
-
-@kernel
-def _fill_all(reading: Reading, idles: bool, batch: Floats, rows: Floats32) -> None:
-    fixed = reading.traits.fixed
-    for number in range(len(batch)):
-        may_idle = features.survey(reading, batch[number]) and idles
-        for place in range(len(fixed)):
-            if features.is_open(reading, batch[number], place):
-                features.describe(reading, batch[number], place, may_idle, rows[number, place])
-                for column in range(fixed.shape[1]):
-                    rows[number, place, _MOVING + column] = fixed[place, column]
+        found = open_skills(self._traits, self._kind, self._idles, seen.reshape(-1, seen.shape[-1]))
+        rows = np.zeros((*seen.shape[:-1], self._skills.size, len(self.names)), np.float32)
+        whole = np.hstack([found.rows, self._traits.fixed.astype(np.float32)[found.skills]])
+        rows.reshape(-1, *rows.shape[-2:])[found.lanes, found.skills] = whole
+        return rows

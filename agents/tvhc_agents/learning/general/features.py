@@ -37,6 +37,12 @@ MOVING = (
     "idling is open",
 )
 
+_MOST_BACKLOG, _LEAST_SHARE = 10.0, 0.1
+"""With so many jobs for each server, no skill with that share of them is turned down.
+
+Training hardly sees more, and a network that idled there could make a system unstable.
+"""
+
 _STATE = np.dtype([(name, "f8") for name in ("index", "length", "free", "price")])
 
 
@@ -94,6 +100,15 @@ def is_open(reading: Reading, observation: Floats, place: int) -> bool:
 
 
 @inline
+def is_swamped(reading: Reading, place: int) -> bool:
+    """After `survey`, whether a skill must be taken, whatever a network says."""
+    skill = reading.traits.skills[np.uint64(place)]
+    number = np.uint64(skill.job_class)
+    backlog = reading.state[number].length / (reading.traits.classes[number].capacity + 3)
+    return bool(backlog > _MOST_BACKLOG and skill.share > _LEAST_SHARE)
+
+
+@inline
 def survey(reading: Reading, observation: Floats) -> bool:
     """Fill in the state of each class. Returns whether any server may be busy."""
     traits, classes = reading.traits, len(reading.traits.classes)
@@ -123,7 +138,7 @@ def survey(reading: Reading, observation: Floats) -> bool:
 def describe(
     reading: Reading, observation: Floats, place: int, may_idle: bool, row: Floats32
 ) -> float:
-    """After `survey`, fill `row` as in `MOVING`. Returns the logarithm of the skill's index."""
+    """After `survey`, fill `row` as in `MOVING`. Returns the skill's rank before learning."""
     traits = reading.traits
     skill = traits.skills[np.uint64(place)]
     number = np.uint64(skill.job_class)
@@ -152,7 +167,7 @@ def describe(
     row[15] = 2 * _squashed(max(state.free - free * skill.pace, 0), 2)
     _describe_rivals(reading, observation, place, hurried, row)
     row[22], row[23] = reading.sees_servers, may_idle
-    return float(index + skill.log_speed)
+    return float(traits.prior * (index + skill.log_speed))
 
 
 @inline

@@ -12,19 +12,15 @@ from tvhc_agents.learning.general import features
 from tvhc_agents.learning.general.features import MOVING, Reading
 from tvhc_agents.learning.general.traits import FIXED, Traits
 from tvhc_gym import observations
+from tvhc_gym.observations import COSINE, SINE
 from tvhc_gym.sim import UNTIL_REVIEW, Chooser, inline, vectorized
 from tvhc_gym.support.arrays import Floats, Floats32, Ints
 from tvhc_gym.teams import Skills
 
 FILE = Path(__file__).parents[2] / "trained" / "general.npz"
 RANK, ACCEPT = range(2)
-_INPUTS = len(MOVING)
-
-_MOST_BACKLOG, _LEAST_SHARE = 10.0, 0.1
-"""With so many jobs for each server, no skill with that share of them is turned down.
-
-Training hardly sees more, and a network that idled there could make a system unstable.
-"""
+_INPUTS, UNITS = len(MOVING), 32
+"""Compiled code is much faster for knowing these."""
 
 
 class Weights(NamedTuple):
@@ -32,6 +28,12 @@ class Weights(NamedTuple):
 
     first: Floats32  # by input and unit: `MOVING`, then `FIXED`, and then the biases
     second: Floats32  # by output and unit
+    own: Floats32  # by unit: each skill's further biases, the sine's weights, and the cosine's
+
+    @classmethod
+    def shared(cls, first: Floats32, second: Floats32, skills: int) -> "Weights":
+        """With nothing of one scenario's own."""
+        return cls(first, second, np.zeros((skills + 2, first.shape[1]), np.float32))
 
 
 class _Network(NamedTuple):
@@ -40,25 +42,24 @@ class _Network(NamedTuple):
     first: Floats32
     starts: Floats32  # by skill and unit: the biases, and what the fixed inputs add to them
     second: Floats32
-    # Room for one pass:
-    row: Floats32
-    hidden: Floats32
+    waves: Floats32  # by unit, for the sine and the cosine
+    floors: Floats32  # by unit
+    row: Floats32  # room for one skill's features
 
 
 @vectorized
 def _outputs(
-    first: Floats32, start: Floats32, second: Floats32, row: Floats32, hidden: Floats32
+    net: _Network, place: int, sine: np.float32, cosine: np.float32
 ) -> tuple[float, float]:
-    for unit in range(len(hidden)):
-        total = start[unit]
+    first, second, row, start = net.first, net.second, net.row, net.starts[place]
+    rank = accept = np.float32(0)
+    for unit in range(UNITS):
+        total = start[unit] + sine * net.waves[0, unit] + cosine * net.waves[1, unit]
         for column in range(_INPUTS):
-            total += row[column] * first[unit, column]
-        hidden[unit] = total
-    rank, accept = hidden[RANK], hidden[ACCEPT]
-    for unit in range(2, len(hidden)):
-        value = max(hidden[unit], np.float32(0))
+            total += row[column] * first[column, unit]
+        value = max(total, net.floors[unit])
         rank, accept = rank + value * second[RANK, unit], accept + value * second[ACCEPT, unit]
-    return rank, accept
+    return float(rank), float(accept)
 
 
 @inline
@@ -66,16 +67,14 @@ def _best_skill(net: _Network, observation: Floats, luck: float) -> tuple[int, f
     reading, skills = net.reading, net.reading.traits.skills
     may_idle = features.survey(reading, observation) and net.idles
     best, top, is_any = -1, (-math.inf, 0.0), False
+    sine, cosine = (observation[SINE], observation[COSINE]) if reading.sees_servers else (0.0, 0.0)
     for place in range(len(skills)):
         if not features.is_open(reading, observation, place):
             continue
-        skill = skills[place]
-        number = np.uint64(skill.job_class)
-        age = observation[number]
+        age = observation[np.uint64(skills[place].job_class)]
         index, is_any = features.describe(reading, observation, place, may_idle, net.row), True
-        rank, accept = _outputs(net.first, net.starts[place], net.second, net.row, net.hidden)
-        backlog = reading.state[number].length / (reading.traits.classes[number].capacity + 3)
-        is_forced = not may_idle or (backlog > _MOST_BACKLOG and skill.share > _LEAST_SHARE)
+        rank, accept = _outputs(net, place, np.float32(sine), np.float32(cosine))
+        is_forced = not may_idle or features.is_swamped(reading, place)
         if (accept > 0 or is_forced) and (index + rank, age) > top:
             best, top = place, (index + rank, age)
     return best if best >= 0 else len(skills) * is_any, UNTIL_REVIEW
@@ -99,13 +98,15 @@ class GeneralPolicy(Policy):
         moving, fixed, biases = np.split(
             self._weights.first, [len(MOVING), len(MOVING) + len(FIXED)]
         )
-        first, starts, second = (
+        sums = self._traits.fixed @ fixed + biases + self._weights.own[:SINE]
+        first, starts, second, waves = (
             np.array(each, np.float32, order="C")
-            for each in (moving.T, self._traits.fixed @ fixed + biases, self._weights.second)
+            for each in (moving, sums, self._weights.second, self._weights.own[SINE:])
         )
-        room = np.zeros(len(MOVING), np.float32), np.zeros(len(first), np.float32)
+        floors, row = np.zeros(UNITS, np.float32), np.zeros(_INPUTS, np.float32)
+        floors[:2], second[:, :2] = -np.inf, np.eye(2)
         reading = Reading.of(self._traits, self._least)
-        return _Network(reading, self.allow_idling, first, starts, second, *room)
+        return _Network(reading, self.allow_idling, first, starts, second, waves, floors, row)
 
     def predict(
         self,

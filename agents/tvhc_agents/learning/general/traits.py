@@ -1,7 +1,7 @@
 """What a scenario says about each skill, before anything is observed.
 
-All of it is free of units, and of the order of classes and teams. The shipped network reads it, so
-any change here means training that again.
+All of it is free of units, and of the order of classes and teams. Stored networks read it, so a
+change here needs a new run folder format.
 """
 
 import math
@@ -67,10 +67,14 @@ class Traits(NamedTuple):
     hurried: Table  # if it waited for one completion
     present: Table  # if it did not wait
     until_finish: bool
+    prior: float  # how much of the patient index's logarithm is in a skill's rank
 
 
-def traits(scenario: Scenario) -> Traits:
-    """They take a few milliseconds, and no simulation."""
+def traits(scenario: Scenario, start: str = "general") -> Traits:
+    """They take a few milliseconds, and no simulation.
+
+    The `start` `"whittle"` has that rule's index as the patient one, and `"scratch"` has no index.
+    """
     number, team, speed = map(np.array, skills_of(scenario))
     jobs, capacity = scenario.classes, np.array(capacities(scenario))
     arrival, service, leaving = np.array(
@@ -81,13 +85,11 @@ def traits(scenario: Scenario) -> Traits:
         typical_age(scenario),
     )
     least = np.array(indices.look_ahead_rates(scenario))
+    never, soon = np.full(len(jobs), math.inf), np.maximum(service * capacity + leaving, least)
+    looks = {"general": (_patient_rates(scenario, capacity), soon), "whittle": (least, soon)}
     patient, hurried, present = (
-        list(map(indices.look_ahead_index, jobs, rates))
-        for rates in (
-            _patient_rates(scenario, capacity).tolist(),
-            np.maximum(service * capacity + leaving, least).tolist(),
-            [math.inf] * len(jobs),
-        )
+        list(map(indices.look_ahead_index, jobs, rates.tolist()))
+        for rates in (*looks.get(start, (never, never)), never)
     )
     classes = np.zeros(len(jobs), _CLASS)
     classes["arrival_rate"], classes["service_rate"], classes["capacity"] = (
@@ -143,7 +145,8 @@ def traits(scenario: Scenario) -> Traits:
         scenario.preemptive,
     )
     rows, until_finish = np.array(fixed, float).T.copy(), scenario.cost_until == "finish"
-    return Traits(classes, skills, rows, pack(patient), pack(hurried), pack(present), until_finish)
+    tables = pack(patient), pack(hurried), pack(present)
+    return Traits(classes, skills, rows, *tables, until_finish, float(start != "scratch"))
 
 
 def _patient_rates(scenario: Scenario, capacity: Floats) -> Floats:
