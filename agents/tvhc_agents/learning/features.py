@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from tvhc_agents.rules import indices
 from tvhc_gym import checks, observations
-from tvhc_gym.assumptions import without_teams
 from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.observations import (
@@ -27,10 +26,11 @@ from tvhc_gym.observations import (
     SINE,
 )
 from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, skills_of, teams_of
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.sim import Table, inline, kernel, pack, table_value
-from tvhc_gym.support.arrays import Array, Floats32
+from tvhc_gym.support.arrays import Array, Floats, Floats32
+from tvhc_gym.teams import Skills
 
 PRESENT, AGE, WORK, COST, PRIOR, FROM_QUEUES = range(6)
 """The rows of the features, each with one entry for each class."""
@@ -59,13 +59,29 @@ class Scales(NamedTuple):
     servers: float = 1.0
 
 
+class _Teams(NamedTuple):
+    skills: Skills
+    servers: Floats
+
+    def as_one_pool(self, batch: Floats32) -> Floats32:
+        (serving, free), classes = observations.servers(batch, self.skills), self.skills.class_count
+        by_class = serving @ np.eye(classes, dtype=np.float32)[list(self.skills.classes)]
+        queues, time = batch[:, : IN_SERVICE * classes], batch[:, SINE:]
+        return np.hstack([queues, by_class, free.sum(axis=1, keepdims=True), time])
+
+    def features(self, batch: Floats32) -> Floats:
+        serving, free = observations.servers(batch, self.skills)
+        shares = 2 * serving / np.take(self.servers, self.skills.teams)
+        return np.hstack([2 / (1 + free), free / np.sqrt(self.servers), shares])
+
+
 class Features:
     """Turns observations into unit-free features: `Features(scenario)(observation)`.
 
     For each class: whether it waits, its oldest age, the work expected behind its oldest job, and
     that job's cost rate. Fuller observations add how far each queue, and the number in service, is
-    from the usual; then the free servers and the time of day. `space` is their space, and
-    the other attributes may change.
+    from the usual; then the free servers, team by team, and the time of day. `space` is their
+    space, and the other attributes may change. For one network on all skills, see `SkillFeatures`.
 
     Args:
         scenario: a built-in name, a TOML path or a `Scenario`.
@@ -77,6 +93,7 @@ class Features:
     batched = True
     extras = 0
     """How many features follow the rows."""
+    teams: "_Teams | None" = None
 
     def __init__(
         self,
@@ -86,19 +103,25 @@ class Features:
         whittle: bool = False,
         index: Any = None,
     ) -> None:
-        scenario = without_teams(load_scenario(scenario), "Features", "use SkillFeatures")
+        scenario = load_scenario(scenario)
         classes, rows = scenario.classes, ROWS[checks.one_of("observation", observation, ROWS)]
-        self.classes, self.inputs = len(classes), observations.length(observation, len(classes))
+        skills = skills_of(scenario)
+        self.classes, self.inputs = len(classes), observations.length(observation, skills)
         self.extras = -MAY_IDLE * (observation == "system")
+        if self.extras and not skills.are_alike:
+            self.teams = _Teams(skills, np.array([t.mean_servers for t in teams_of(scenario)]))
+            self.extras += skills.size + 2 * skills.team_count
         self.outputs = (FROM_QUEUES + rows - 1) * len(classes) + self.extras
         self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self.outputs,), np.float32)
         age, unit = typical_age(scenario), _typical_index(scenario)
         units = np.array([(age, c.load, 1 / c.service_rate) for c in classes], _UNITS)
         costs = [indices.look_ahead_index(c, math.inf) * (1 / unit) for c in classes]
-        index = indices.whittle(scenario) if whittle and index is None else index
         priors = [Curve.polynomial(1.0)] * len(classes)
-        if index is not None:
-            priors = [curve * (1 / unit) for curve in _positive(index, len(classes))]
+        if whittle or index is not None:
+            curves = (
+                indices.whittle_indices(scenario) if index is None else _curves(index, self.classes)
+            )
+            priors = [curve * (1 / unit) for curve in _positive(curves)]
         self.scales = Scales(units, pack(costs), pack(priors), scenario.mean_servers)
 
     def backlog(self, rows: Any) -> Any:
@@ -119,14 +142,20 @@ class Features:
             raise InputError(f"expected observations of shape ({self.inputs},), not {seen.shape}")
         batch = np.array(seen.reshape(-1, self.inputs), order="C")
         features = np.empty((len(batch), self.outputs), np.float32)
-        _fill_all(self.scales, batch, features)
+        _fill_all(self.scales, self.teams.as_one_pool(batch) if self.teams else batch, features)
+        if self.teams:
+            features[:, -self.extras : MAY_IDLE] = self.teams.features(batch)
         return features.reshape(*seen.shape[:-1], self.outputs)
 
 
-def _positive(index: Any, classes: int) -> Sequence[Curve]:
-    """A rule's curves, raised together if need be so that they have logarithms."""
+def _curves(index: Any, classes: int) -> Sequence[Curve]:
     if len(curves := getattr(index, "curves", ())) != classes:
         raise InputError(f"index must be an index rule for {classes} classes, not {index!r}")
+    return curves
+
+
+def _positive(curves: Sequence[Curve]) -> Sequence[Curve]:
+    """Raised together if need be, so that they have logarithms."""
     lowest = min(float(curve(0.0)) for curve in curves)
     return [curve + Curve.polynomial(-2 * lowest) for curve in curves] if lowest < 0 else curves
 
