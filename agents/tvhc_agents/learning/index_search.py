@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,19 +11,28 @@ from typing import Any
 import numpy as np
 
 from tvhc_agents.evaluation import evolution
+from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.trials import Trials
 from tvhc_agents.learning.checkpoints import Training
 from tvhc_agents.learning.run_folder import Record
+from tvhc_agents.learning.team_rule import TeamRule
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_agents.rules import indices
+from tvhc_agents.rules.overflow import search
+from tvhc_agents.rules.overflow.setting import Setting
+from tvhc_agents.rules.overflow.space import DELAY, RESERVE, WEIGHT, Space
 from tvhc_gym.checks import InputError
 from tvhc_gym.job_class import look_ahead_rate
 from tvhc_gym.scales import typical_age
+from tvhc_gym.scenario import skills_of
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
 CANDIDATES = 1200
 """About how many a search tries, whatever its steps. More steps make each trial longer."""
+
+_MOST_PAIRS = 2400
+"""The same with teams, where candidates come in mirrored pairs."""
 
 _SPREAD = 0.4
 _OWN = 0.4
@@ -30,20 +41,12 @@ _OWN = 0.4
 
 def learn(training: Training) -> None:
     """Search until the steps are used up."""
-    scenario, record, family = training.scenario, training.record, _Family(training)
-    jobs = len(training.log) if training.log else max(training.settings.steps // CANDIDATES, 1000)
-    trials = Trials(scenario, training.settings.seed, Purpose.TUNING, jobs, training.log)
-    record.recipe = {"jobs_per_candidate": jobs, "spread": _SPREAD}
-    steps, centre = record.steps_done, np.array(record.centre or np.zeros(family.size))
-    if centre.shape != (family.size,):
+    scenario, record = training.scenario, training.record
+    family = _Family(training) if skills_of(scenario).are_alike else _TeamFamily(training)
+    steps, centre = record.steps_done, np.array(record.centre or family.origin)
+    if centre.shape != family.origin.shape:
         raise InputError(f"run folder {training.folder} is damaged: its search cannot go on")
-    generations = evolution.generations(
-        trials,
-        lambda point: family.rule(point).policy(scenario, "", record.joint),
-        centre,
-        _SPREAD,
-        steps // jobs,
-    )
+    generations = family.generations(centre, steps)
     recent = deque([centre], maxlen=20)
     while True:
         if training.is_due(steps):
@@ -55,14 +58,48 @@ def learn(training: Training) -> None:
             )
         if training.is_over(steps):
             return
-        centre, tried = next(generations)
+        centre, jobs = next(generations)
         recent.append(centre)
-        steps += tried * max(jobs, training.settings.steps // CANDIDATES)
+        steps += jobs
 
 
-def _keep(record: Record, rule: Rule, _: Path, is_best: bool) -> None:
+def _keep(record: Record, rule: Rule | TeamRule, _: Path, is_best: bool) -> None:
     if is_best:
         record.rule = rule
+
+
+def _trials(training: Training, drawn_jobs: int) -> Trials:
+    jobs = len(training.log) if training.log else drawn_jobs
+    training.record.recipe = {"jobs_per_candidate": jobs}
+    return Trials(training.scenario, training.settings.seed, Purpose.TUNING, jobs, training.log)
+
+
+class _TeamFamily:
+    """The rules of `overflow`, and its search. The origin is Whittle's rule."""
+
+    def __init__(self, training: Training) -> None:
+        parts = (WEIGHT, DELAY, RESERVE) if training.settings.allow_idling else (WEIGHT,)
+        self._training, self._space = training, Space(training.scenario, parts)
+        self.origin = self._space.start.ravel()
+
+    def rule(self, point: Floats) -> TeamRule:
+        return TeamRule.of(
+            search.rounded(self._space.setting(point.reshape(self._space.start.shape)))
+        )
+
+    def generations(self, centre: Floats, steps: int) -> Iterator[tuple[Floats, int]]:
+        scenario, total = self._training.scenario, self._training.settings.steps
+        trials = _trials(
+            self._training, max(search.trial_jobs(scenario), total // _MOST_PAIRS // 2)
+        )
+        trials, each = replace(trials, are_brief=True), 2 * search.PAIRS * trials.jobs
+        each = max(each, total // _MOST_PAIRS * search.PAIRS)
+        make = partial(Setting.policy, scenario=scenario, curves=indices.whittle(scenario).curves)
+        numbers = range(steps // each, steps // each - (steps - total) // each)
+        found = search.descent(
+            self._space, make, trials, centre.reshape(self._space.start.shape), numbers
+        )
+        return ((point.ravel(), each) for point in found)
 
 
 class _Family:
@@ -91,7 +128,20 @@ class _Family:
         self._rows = ["look_ahead", "weight"]
         self._rows += ["per_place", "softness"] * (settings.observation != "ages")
         self._rows += ["sine", "cosine"] * waves + ["reserve"] * settings.allow_idling
-        self.size = 3 + len(classes) * len(self._rows)
+        self.origin, self._training = np.zeros(3 + len(classes) * len(self._rows)), training
+
+    def generations(self, centre: Floats, steps: int) -> Iterator[tuple[Floats, int]]:
+        """After so many steps: each further centre, and the steps that it took."""
+        training, scenario = self._training, self._training.scenario
+        share = training.settings.steps // CANDIDATES
+        trials = _trials(training, max(share, 1000))
+        training.record.recipe["spread"] = _SPREAD
+
+        def policy_at(point: Floats) -> Policy:
+            return self.rule(point).policy(scenario, "", training.record.joint)
+
+        found = evolution.generations(trials, policy_at, centre, _SPREAD, steps // trials.jobs)
+        return ((point, tried * max(trials.jobs, share)) for point, tried in found)
 
     def rule(self, point: Floats) -> Rule:
         """The rule at a point."""

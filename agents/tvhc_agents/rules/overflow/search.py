@@ -30,7 +30,7 @@ _JOBS_FOR_A_SKILL, _JOBS = 2_500_000, (20_000_000, 50_000_000)
 _TRIAL_JOBS, _MEMORIES = (15_000, 50_000), 10
 """The jobs of one trial, which are those of so many relaxation times if that is within bounds."""
 
-_PAIRS, _FEWEST_GENERATIONS = 6, 8
+PAIRS, _FEWEST_GENERATIONS = 6, 8
 _MOST_CURVES = 150_000
 """Built in the whole search. With hundreds of skills that takes longer than simulating."""
 
@@ -62,40 +62,52 @@ def tuned(
     """
     space, trials = Space(scenario, parts), trials or Trials(scenario, 0, Purpose.TUNING, 0)
     if trials.log is None:
-        memory = _MEMORIES * scales.relaxation(scenario) * scenario.arrival_rate
-        trials = replace(trials, jobs=int(np.clip(memory, *_TRIAL_JOBS)), are_brief=True)
+        trials = replace(trials, jobs=trial_jobs(scenario), are_brief=True)
     skills, curves = space.start.shape[1], curves or indices.whittle(scenario).curves
     jobs = max(trials.jobs, 2 * (scenario.period or 0) * scenario.arrival_rate * (not trials.log))
     tries = min(np.clip(_JOBS_FOR_A_SKILL * skills, *_JOBS) / jobs, _MOST_CURVES / skills) * effort
     make = partial(Setting.policy, scenario=scenario, curves=curves)
-    generations = max(int(tries / 2 / _PAIRS), _FEWEST_GENERATIONS)
-    found = _rounded(space.setting(_descend(space, make, trials, generations)))
+    generations = max(int(tries / 2 / PAIRS), _FEWEST_GENERATIONS)
+    points = [space.start]
+    for point in descent(space, make, trials, space.start, range(generations)):
+        progress.report(TASK, 0.75 * len(points) / generations)
+        points.append(point)
+    found = rounded(space.setting(np.mean(points[-generations // 5 :], axis=0)))
     if skills <= _MOST_POLISHED:
         found = _polished(found, make, trials, space.parts)
     return found
 
 
-def _descend(space: Space, make: Maker, trials: Trials, generations: int) -> Floats:
-    rng = np.random.default_rng(seeds.derive(trials.seed, Purpose.TUNING, 1))
+def trial_jobs(scenario: Scenario) -> int:
+    """How many drawn jobs rank one pair of candidates."""
+    memory = _MEMORIES * scales.relaxation(scenario) * scenario.arrival_rate
+    return int(np.clip(memory, *_TRIAL_JOBS))
+
+
+def descent(
+    space: Space, make: Maker, trials: Trials, point: Floats, generations: range
+) -> Iterator[Floats]:
+    """The search's centre after each of these generations, which are the last of them all."""
+    rng = np.random.default_rng(seeds.derive(trials.seed, Purpose.TUNING, 1 + generations.start))
     traits = space.traits / math.sqrt(np.sum(space.traits**2, axis=0).mean())
-    points, scale = [space.start], 0.0
-    for generation in range(generations):
-        progress.report(TASK, 0.75 * (done := generation / generations))
+    scale = 0.0
+    for count, generation in enumerate(generations, 1):
+        done = generation / generations.stop
         # At first like skills move together, which finds the coarse shape whatever their number.
         spread, shared = _WIDEST * (_NARROWEST / _WIDEST) ** done, (1 - done) / 2
-        alone = rng.normal(size=(_PAIRS, *space.start.shape))
-        together = rng.normal(size=(_PAIRS, len(space.start), len(traits))) @ traits
-        steps, point = spread * ((1 - shared) ** 0.5 * alone + shared**0.5 * together), points[-1]
+        alone = rng.normal(size=(PAIRS, *space.start.shape))
+        together = rng.normal(size=(PAIRS, len(space.start), len(traits))) @ traits
+        steps = spread * ((1 - shared) ** 0.5 * alone + shared**0.5 * together)
         tried = [make(space.setting(point + sign * step)) for step in steps for sign in (1, -1)]
         ahead, behind = trials.pair_costs(tried, generation).clip(1e-300, 1e300).T
         gains = np.clip((behind - ahead) / (behind + ahead), -0.3, 0.3)
-        scale += (np.mean(gains**2) - scale) * max(0.2, 1 / (1 + generation))
-        slope = np.tensordot(np.clip(gains / math.sqrt(scale or 1), -2, 2), steps, 1) / _PAIRS
-        points.append(point + (1 - 0.7 * done) * slope - _PULL * spread * (point - space.start))
-    return np.asarray(np.mean(points[-generations // 5 :], axis=0))
+        scale += (np.mean(gains**2) - scale) * max(0.2, 1 / count)
+        slope = np.tensordot(np.clip(gains / math.sqrt(scale or 1), -2, 2), steps, 1) / PAIRS
+        point = point + (1 - 0.7 * done) * slope - _PULL * spread * (point - space.start)
+        yield point
 
 
-def _rounded(setting: Setting) -> Setting:
+def rounded(setting: Setting) -> Setting:
     """To two digits, so that the words say exactly what the rule does."""
     weights, delays, lapses = (
         np.array([float(f"{value:.2g}") for value in row])
