@@ -213,7 +213,8 @@ def _trained_index(scenario: Scenario) -> Policy:
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
-    without_teams(scenario, f"trained-{algo}", "use overflow")
+    if algo == "index":
+        without_teams(scenario, "trained-index", "use overflow")
     if scenario.name not in BUILT_IN:
         raise InputError(
             f"trained-{algo} exists for the built-in scenarios only, and "

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from examples import DATA, TEAMS, draw_log, erlang, read_csv
-from tvhc_agents import Features, compare, load_results, make, replay, solve, train
+from tvhc_agents import compare, load_results, make, replay, solve
 from tvhc_agents.registry import NAMED
 from tvhc_gym import (
     Constant,
@@ -83,15 +83,14 @@ def test_every_other_baseline_serves_every_job_of_a_team(name):
     assert min(team.busy for team in row.teams) > 0.7 and 0.02 < row.abandoned < 0.06
 
 
-def test_what_cannot_take_teams_says_so_and_names_what_can(tmp_path):
+def test_what_cannot_take_teams_says_so_and_names_what_can():
     calls = [lambda name=name: make(name, "fleet") for name in ALIKE if name != "optimal"]
     calls += [lambda: compare("fleet", [make("whittle", "inference")])]
-    for call in [*calls, lambda: train("fleet", tmp_path)]:
+    for call in calls:
         with pytest.raises(InputError, match=r"teams.*overflow"):
             call()
-    for call in (solve, Features):
-        with pytest.raises(InputError, match="has teams"):
-            call("fleet")
+    with pytest.raises(InputError, match="has teams"):
+        solve("fleet")
 
 
 def test_users_functions_and_agents_act_as_the_rules_that_they_copy():

@@ -20,11 +20,11 @@ from threadpoolctl import threadpool_limits
 
 from tvhc_agents.learning import luck, noise, run_folder
 from tvhc_agents.learning.checkpoints import Training
-from tvhc_agents.learning.network import NetworkPolicy
+from tvhc_agents.learning.heads import Critic
 from tvhc_agents.learning.objective import Rewards
 from tvhc_agents.learning.recipe import Recipe
 from tvhc_agents.learning.sb3_env import SB3Env
-from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor, Heads
+from tvhc_agents.learning.sb3_policies import ActorCritic, Dueling, Extractor
 from tvhc_gym import TVHCVectorEnv
 from tvhc_gym.assumptions import outside_papers_model
 from tvhc_gym.checks import InputError
@@ -92,6 +92,8 @@ def _model(training: Training, recipe: Recipe, env: SB3Env, seed: int) -> BaseAl
         "observation": settings.observation,
         "whittle": settings.start != "scratch",
     }
+    if run_folder.scores_by_skill(settings, training.scenario):
+        features["by_skill"] = settings.start
     if training.record.joint:
         features["joint"] = training.record.joint.model_dump()
     shared: dict[str, Any] = {
@@ -135,6 +137,7 @@ def _model(training: Training, recipe: Recipe, env: SB3Env, seed: int) -> BaseAl
     assert isinstance(model.rollout_buffer, noise.ScaledBuffer)
     assert isinstance(model.policy, ActorCritic)
     model.rollout_buffer.policy = model.policy
+    model.rollout_buffer.value_lambda = recipe.value_lambda
     return model
 
 
@@ -160,7 +163,7 @@ class _Coach(BaseCallback):
         self._luck = luck.Luck(self._features, memory=0.98)
 
     @property
-    def _heads(self) -> Heads:
+    def _heads(self) -> Critic:
         assert isinstance(self.model.policy, ActorCritic | Dueling)
         return self.model.policy.heads
 
@@ -186,6 +189,8 @@ class _Coach(BaseCallback):
     def _on_rollout_start(self) -> None:
         steps, training = self.model.num_timesteps, self._training
         self._heads.sharpness.fill_(self._recipe.sharpening ** min(steps / self._recipe.steps, 1))
+        for parameter in self._heads.actor_parameters():
+            parameter.requires_grad_(steps >= self._recipe.critic_first * self._recipe.steps)
         if training.is_due(steps):
             weights = self._heads.weights()
 
@@ -195,7 +200,7 @@ class _Coach(BaseCallback):
                     shutil.copyfile(draft / run_folder.LATEST_MODEL, draft / run_folder.BEST_MODEL)
                     run_folder.write_network(draft, weights)
 
-            policy = NetworkPolicy(self._features, weights, training.settings.observation, "")
+            policy = run_folder.network_policy(training.record, training.scenario, weights)
             training.checkpoint(steps, policy, save)
 
     def _on_training_end(self) -> None:

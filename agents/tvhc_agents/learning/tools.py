@@ -14,6 +14,7 @@ from tvhc_gym.assumptions import check_busy_periods, without_teams
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.stored_options import as_log
 from tvhc_gym.scales import typical_period_cost
+from tvhc_gym.scenario import skills_of
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.support import outputs
 from tvhc_gym.support.extras import require
@@ -53,8 +54,9 @@ def train(
         out: the run folder.
         algo: `"ppo"` (the default), `"a2c"` or `"dqn"`, which need the extra `train`; or `"index"`,
             a search among index rules.
-        start: `"whittle"`, `"joint"`, or `"scratch"`, which is shown no index. The default is
-            `"whittle"`, and for a pool `"joint"`.
+        start: `"whittle"`, `"joint"`, `"general"`, which is `trained-general`, or `"scratch"`,
+            which is shown no index. The default is `"whittle"`, for a pool `"joint"`, and for a
+            network with teams `"general"`.
         observation: `"ages"`, `"queues"` or `"system"`. The default is `"ages"`, and for a pool
             `"system"`.
         load: rescales the arrival rates together.
@@ -66,13 +68,15 @@ def train(
         resume: go on from the last checkpoint in `out`. A `log` must give the same jobs as before.
         overwrite: replace the run in `out`, and no other file.
         tensorboard: also log to the folder `tensorboard` in `out`.
-        allow_idling: let the agent keep a pool's servers free; by default only on `hotline`.
+        allow_idling: let the agent keep a pool's servers free; by default only with teams,
+            and on `hotline`.
     """
     if task := tasks.named_by(scenario):
         observation = observation or tasks.TASKS[task]["observation"]
     with outputs.declared(*run_folder.written(Path(out), resume)):
-        remedy = "use the agent overflow, or train with any library on TVHC-v0"
-        scenario = without_teams(load_scenario(scenario, load), "train", remedy)
+        scenario = load_scenario(scenario, load)
+        if skills_of(scenario).are_alike:
+            scenario = without_teams(scenario, "train", "")
         if log is not None:
             log = as_log(log, scenario)
             outputs.spare("the log", log.source, *log.files)

@@ -12,10 +12,11 @@ from tvhc_agents.learning.recipe import RECIPES, Recipe, default_steps, recipe_f
 from tvhc_agents.learning.run_folder import Jobs, LogUse, Record, Settings
 from tvhc_agents.rules.joint.agent import joint_curves
 from tvhc_gym import checks, limits, tasks
+from tvhc_gym.assumptions import without_teams
 from tvhc_gym.checks import InputError
 from tvhc_gym.logs.log import Log
 from tvhc_gym.observations import ROWS
-from tvhc_gym.scenario import Scenario, why_a_pool
+from tvhc_gym.scenario import Scenario, skills_of, why_a_pool
 from tvhc_gym.scenario_file import save_scenario
 from tvhc_gym.support import files, notices, stored, together
 from tvhc_gym.support.extras import require
@@ -108,13 +109,24 @@ def _same_jobs(folder: Path, earlier: Record, given: Jobs, settings: Settings) -
 
 
 def _defaults(scenario: Scenario, given: Mapping[str, object]) -> dict[str, Any]:
-    """A pool is seen whole. It idles only if it is a task that does."""
+    """A pool is seen whole. It idles only if it has teams, or is a task that does."""
     defaults = {"algo": "ppo", "start": "whittle", "observation": "ages", "seed": 0}
     if not why_a_pool(scenario):
         return defaults | {"allow_idling": False}
+    if not skills_of(scenario).are_alike:
+        start = "whittle" if given.get("algo") == "index" else "general"
+        return defaults | {"start": start, "observation": "system", "allow_idling": True}
     idles = tasks.TASKS.get(scenario.name, {}).get("allow_idling", False)
     idles &= given.get("observation", "system") == "system"
     return defaults | {"start": "joint", "observation": "system", "allow_idling": idles}
+
+
+def _check_start(scenario: Scenario, algo: str, start: object) -> None:
+    start = checks.one_of("start", start, ("whittle", "joint", "general", "scratch"))
+    if algo == "index" and start == "general":
+        raise InputError("the general start is a network; train it with ppo, a2c or dqn")
+    if start == "joint" or (algo == "index" and start == "scratch"):
+        without_teams(scenario, f"the {start} start of {algo}", "start from whittle")
 
 
 def _settings(
@@ -141,8 +153,11 @@ def _settings(
         (earlier.model_dump() if earlier else _defaults(scenario, given)) | {"log": None} | given
     )
     algo = checks.one_of("algo", values["algo"], ALGORITHMS)
-    checks.one_of("start", values["start"], ("whittle", "joint", "scratch"))
-    checks.one_of("observation", values["observation"], ROWS)
+    _check_start(scenario, algo, values["start"])
+    if checks.one_of("observation", values["observation"], ROWS) != "system":
+        without_teams(
+            scenario, f"training on {values['observation']!r}", 'use the observation "system"'
+        )
     if checks.flag("allow_idling", values["allow_idling"]) and (
         not why_a_pool(scenario) or values["observation"] != "system"
     ):

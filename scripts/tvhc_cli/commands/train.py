@@ -14,18 +14,25 @@ def train(
     out: Annotated[Path, Option(metavar="DIR", help="The run folder.")],
     algo: Annotated[str | None, Option(help="ppo, dqn, a2c or index. [default: ppo]")] = None,
     start: Annotated[
-        str | None, Option(help="whittle, joint or scratch. [default: whittle; joint for a pool]")
+        str | None,
+        Option(
+            help="whittle, joint, general or scratch. "
+            "[default: whittle; joint for a pool; general for a network with teams]"
+        ),
     ] = None,
     observation: Annotated[
         str | None, Option(help="ages, queues or system. [default: ages; system for a pool]")
     ] = None,
     allow_idling: Annotated[
         bool | None,
-        Option("--allow-idling/--no-idling", help="Keep servers free. [default: only on hotline]"),
+        Option(
+            "--allow-idling/--no-idling",
+            help="Keep servers free. [default: with teams, and on hotline]",
+        ),
     ] = None,
     load: options.Load = None,
     steps: Annotated[
-        float | None, Option(help="In all; for index, simulated jobs. [default: a minute or two]")
+        float | None, Option(help="In all; for index, simulated jobs. [default: a few minutes]")
     ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
