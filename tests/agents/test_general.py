@@ -5,8 +5,9 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
-from tvhc_agents import SkillFeatures, compare, make, random_scenario
+from tvhc_agents import SkillFeatures, as_trained, compare, make, random_scenario
 from tvhc_agents.learning.general.agent import shipped
 from tvhc_gym import Constant, Deadline, InputError, JobClass, Scenario, Team, load_scenario
 
@@ -90,6 +91,19 @@ def test_the_features_are_what_the_network_reads():
     chosen = make("trained-general", scenario, observation="ages").predict(seen)[0]
     assert unclipped.sum() > 100
     assert (np.where(masks, ranks, -np.inf).argmax(axis=1) == chosen)[unclipped].all()
+
+
+def test_a_module_is_given_the_features_as_a_batch_even_of_one():
+    class Highest(torch.nn.Module):
+        def forward(self, rows):
+            assert rows.shape[1:] == (6, 38)
+            return rows[..., 0]
+
+    features, (seen, masks) = SkillFeatures("fleet"), seen_in(load_scenario("fleet"), steps=20)
+    agent = as_trained(Highest(), features, observation="system", masked=True)
+    best = np.where(masks[:, :-1], features(seen)[..., 0], -np.inf).argmax(axis=1)
+    assert agent.predict(seen[-1], action_masks=masks[-1, :-1])[0] == best[-1]
+    assert (agent.predict(seen, action_masks=masks[:, :-1])[0] == best).all()
 
 
 def test_the_features_of_teams_need_to_know_who_is_free():

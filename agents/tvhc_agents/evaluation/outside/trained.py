@@ -82,7 +82,8 @@ class Trained:
         self.skip_forced_steps, self.average_cost = seen.skip_forced_steps, seen.average_cost
         self.observation = seen.observation or getattr(agent, "observation", None)
         self._space = space = getattr(agent, "observation_space", None)
-        self.is_learnt = sb3_wrappers.is_model(agent) or isinstance(agent, modules.ModuleAgent)
+        self._is_module = isinstance(agent, modules.ModuleAgent)
+        self.is_learnt = sb3_wrappers.is_model(agent) or self._is_module
         self.training_seed = getattr(agent, "seed", None) if self.is_learnt else None
         self.__name__ = getattr(agent, "__name__", type(agent).__name__)
         # After preprocessing, the agent's space says nothing about the environment's.
@@ -101,7 +102,8 @@ class Trained:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         """As in Stable-Baselines3, but `as_trained` has settled whether it is `deterministic`."""
-        batch, alone = np.atleast_2d(observation), np.ndim(observation) == 1
+        # A module wants a batch, and could not tell one from features that come in rows.
+        batch, alone = np.atleast_2d(observation), np.ndim(observation) == 1 and not self._is_module
         if action_masks is None and self._call.takes_masks:
             raise InputError("this agent needs action_masks")
         starts = np.full(len(batch), state is None if episode_start is None else episode_start)
