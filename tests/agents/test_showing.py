@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from tvhc_agents import bench, compare, load_results, replay, train
+from tvhc_agents import bench, compare, load_results, replay, solve, train
 from tvhc_gym import load_scenario, save_scenario
 
 JOBS = "arrival_time,class,size\n" + "".join(f"{n},{{name}},15\n" for n in range(200))
@@ -74,3 +74,5 @@ def test_a_warning_about_the_scenarios_file_goes_with_the_result(tmp_path):
     with pytest.warns(UserWarning, match="not UTF-8") as caught:
         results = compare(path, ["fcfs"], horizon=50)
     assert_shows(results, str(caught[0].message))
+    with pytest.warns(UserWarning, match="not UTF-8"):
+        assert "not UTF-8" in repr(solve(path))

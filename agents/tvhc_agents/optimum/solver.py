@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from tvhc_agents import showing
 from tvhc_agents.evaluation import replications, statistics
 from tvhc_agents.evaluation.fingerprint import cache_name
 from tvhc_agents.evaluation.policy import Policy
@@ -21,7 +22,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.scales import shortest_size, typical_age, typical_cost_rate
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario, to_table
-from tvhc_gym.support import dirs, kept, progress
+from tvhc_gym.support import dirs, kept, notices, progress
 from tvhc_gym.support.arrays import Array, Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -39,7 +40,7 @@ _LARGEST_EXPONENT = 25.0
 class Solution:
     """The least long-run cost from oldest ages, Whittle's by the same method, and the best agent.
 
-    `error` estimates the grid's error in either cost.
+    `error` estimates the grid's error in either cost. The agent keeps any warnings, and shows them.
     """
 
     cost: float
@@ -56,7 +57,13 @@ def solve(scenario: ScenarioLike, load: float | None = None) -> Solution:
             exponential sizes and one preemptive server.
         load: rescales the arrival rates together.
     """
-    scenario = load_scenario(scenario, load)
+    with notices.gathered() as told:
+        found = _solved(load_scenario(scenario, load))
+    showing.store(told, found.agent)
+    return found
+
+
+def _solved(scenario: Scenario) -> Solution:
     check_solvable(scenario)
     path = _cache_path(scenario)
     if path and (found := kept.read(path, ("costs", "nodes", "trusted", "gains"))):
