@@ -21,16 +21,17 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from benchmark_peers import LOAD, SERVERS, cimba_jobs, ciw_jobs
+from benchmark_peers import LOAD, SERVERS, cimba_jobs, ciw_jobs, simpy_jobs
 from tvhc_agents import compare, make, train
 from tvhc_agents.evaluation import replications, workers
-from tvhc_gym import Constant, JobClass, Polynomial, Scenario, load_scenario
+from tvhc_gym import Constant, Deadline, JobClass, Polynomial, Scenario, Team, load_scenario
 
 Work = Callable[[], float]
 """Does some work, and returns how many units it did."""
 
 ROUNDS = 7
 POLYNOMIAL, HOTLINE = load_scenario("polynomial", 0.9), load_scenario("hotline")
+DESKS = load_scenario("two-desks")
 
 
 def rate(work: Work) -> float:
@@ -142,6 +143,16 @@ def pool(servers: int) -> Work:
     )
 
 
+def ring(count: int) -> Work:
+    """Whittle on teams of ten, each of which can help its two neighbours."""
+    classes = [JobClass(str(n), 8, 1, Deadline(0.3, 1 + n % 3)) for n in range(count)]
+    teams = [
+        Team(f"team {n}", 10, {str((n + step) % count): 0.85 if step else 1 for step in (-1, 0, 1)})
+        for n in range(count)
+    ]
+    return simulation(Scenario(classes, teams=teams, cost_until="start"), "whittle", 1_500_000)
+
+
 def network_and_loop() -> tuple[Work, Work]:
     """A briefly trained network, compiled and through `predict`."""
     with tempfile.TemporaryDirectory() as folder:
@@ -165,9 +176,20 @@ def rows() -> Iterator[tuple[str, Work, str, Work, float | None]]:
     for count, target in ((8, 0.4), (64, 1 / 32)):
         sides = [simulation(many(n), "whittle", 8_000_000 // n) for n in (count, 2)]
         yield f"Whittle, {count} classes, jobs", sides[0], "2 classes", sides[1], target
+    ours = simulation(DESKS, "priority=faults/billing", 3_000_000)
+    yield "fixed order, `two-desks`, jobs", ours, "SimPy", partial(simpy_jobs, DESKS), 60
+    centre = "`call-centre`", simulation(load_scenario("call-centre"), "whittle", 2_000_000)
+    desks = simulation(DESKS, "whittle", 2_000_000)
+    yield "Whittle, `two-desks`, jobs", desks, *centre, 0.7
+    ours = simulation(load_scenario("wards"), "whittle", 2_000_000)
+    yield "Whittle, `wards`, jobs", ours, *centre, 0.35
+    yield "Whittle, a ring of 64 teams, jobs", ring(64), "8 teams", ring(8), 1 / 3
+    ours = simulation(DESKS, "trained-general", 500_000)
+    yield "`trained-general`, `two-desks`, jobs", ours, "Whittle", desks, 0.1
     cart = "CartPole", stepping("CartPole-v1")
     yield "`gym.make`, steps", stepping("TVHC-v0"), *cart, 2.2
     yield "`gym.make`, `hotline`, steps", stepping("TVHC-v0", scenario=HOTLINE), *cart, 1.5
+    yield "`gym.make`, `two-desks`, steps", stepping("TVHC/two-desks-v0"), *cart, 2.5
     for name, scenario in (("hotline", HOTLINE), ("polynomial", POLYNOMIAL)):
         crowded, usual = (with_backlog(scenario, jobs) for jobs in (5000, 0))
         yield f"`{name}` with 5,000 waiting, steps", crowded, "from empty", usual, None
@@ -175,6 +197,7 @@ def rows() -> Iterator[tuple[str, Work, str, Work, float | None]]:
     yield "`gym.make_vec`, steps", vector_stepping("TVHC-v0"), *carts, 1.6
     ours = vector_stepping("TVHC-v0", scenario=HOTLINE, observation="system")
     yield "`gym.make_vec`, `hotline`, steps", ours, *carts, 0.5
+    yield "`gym.make_vec`, `two-desks`, steps", vector_stepping("TVHC/two-desks-v0"), *carts, 0.4
     yield "`compare`, two workers, jobs", comparing(2), "one worker", comparing(1), 1.7
     longer = simulation(POLYNOMIAL, "whittle", 50_000_000)
     yield "ten times the horizon, jobs", longer, "the usual horizon", whittle, 0.9
@@ -228,6 +251,7 @@ def processes() -> Iterator[str]:
         "`tvhc list`": "import tvhc_cli.app as a; a.app(['list'], standalone_mode=False)",
         "a first `compare`, with an empty cache": first.format("two-deadlines"),
         "a first `compare` of a pool": first.format("hotline"),
+        "a first `compare` of teams": first.format("two-desks"),
         "one replication of 10 million jobs": run.format(6.25e6),
         "one replication of 100 million jobs": run.format(6.25e7),
     }
