@@ -213,8 +213,7 @@ def _trained_index(scenario: Scenario) -> Policy:
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
-    if algo == "index":
-        without_teams(scenario, "trained-index", "use overflow")
+    without_teams(scenario, f"trained-{algo}", "use overflow, or train your own")
     if scenario.name not in BUILT_IN:
         raise InputError(
             f"trained-{algo} exists for the built-in scenarios only, and "
