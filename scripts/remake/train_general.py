@@ -22,7 +22,7 @@ from tvhc_gym.sim import System
 from tvhc_gym.support import archives, seeds
 from tvhc_gym.support.arrays import Floats, Floats32
 
-SYSTEMS, STEPS, PAIRS = 1200, 5000, 64
+SYSTEMS, STEPS, PAIRS = 1000, 2400, 64
 INPUTS = len(MOVING) + len(FIXED) + 1
 JOBS, PILOTS = 5000, 12
 SPREAD, LEARNING_RATE, DECAY = 0.06, 0.02, 0.01
@@ -91,7 +91,7 @@ def train(steps: int, out: Path) -> None:
         for trial, (ahead, behind) in zip(chosen, workers.run_all(Trial.costs, tasks), strict=True):
             gap = (behind - ahead) / max((behind + ahead) / 2, 0.1)
             trial.noise = 0.85 * (trial.noise or gap**2) + 0.15 * gap**2
-            gains.append(np.clip(gap / (trial.noise**0.5 + 0.004), -2, 2))
+            gains.append(np.clip(gap / (trial.noise**0.5 + 0.01), -2, 2))
             savings[trial.task.kind].append(1 - min((ahead + behind) / 2, 3))
         slope = np.array(gains) @ changes / SPREAD / PAIRS
         mean, square = 0.9 * mean + 0.1 * slope, 0.99 * square + 0.01 * slope**2
