@@ -131,6 +131,14 @@ def test_the_single_file_trains_and_scores_itself(monkeypatch, capsys):
     assert "score" in capsys.readouterr().out
 
 
+def test_the_second_single_file_trains_one_network_that_runs_on_unseen_systems(monkeypatch):
+    monkeypatch.setattr(running, "UNSEEN_JOBS", 500)
+    script = runpy.run_path(str(ROOT / "scripts/general_single_file.py"))
+    agent = script["entry"](script["train"](script["Settings"](0, 8000, 2, 16)))
+    scores = bench({"ppo": agent}, ["unseen-01", "unseen-02"], replications=2)
+    assert [row.saving is not None for row in scores.results] == [True, True]
+
+
 def test_copies_of_one_run_are_one_seed(tmp_path):
     for seed in (0, 1):
         train("crowd", tmp_path / f"run-{seed}", algo="index", steps=1, seed=seed)
