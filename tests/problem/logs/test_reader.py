@@ -1,5 +1,7 @@
 import contextlib
+import csv
 import gzip
+import io
 
 import numpy as np
 import pytest
@@ -156,3 +158,31 @@ def test_patience_is_in_the_unit_of_sizes_and_an_empty_cell_is_no_limit(read):
     log = read("arrival_time,class,size,patience\n0,a,1,\n1,a,1,2\n", size_unit="min")
     assert log.patience.tolist() == [np.inf, 120]
     assert read(HEADER + "0,a,1\n").patience is None
+
+
+cell = st.sampled_from(["1", "2.5", "a b", "", " c", "d "])
+line = st.tuples(
+    st.lists(cell, min_size=3, max_size=3) | st.lists(cell, max_size=5),
+    st.sampled_from(["\n", "\n", "\r\n", "\r"]),
+)
+
+
+@given(
+    lines=st.lists(line, max_size=6), size=st.integers(1, 3), last=st.sampled_from(["", "1,2,3"])
+)
+def test_rows_that_are_split_in_one_go_are_those_of_the_csv_module(lines, size, last):
+    text = HEADER + "".join(",".join(cells) + end for cells, end in lines) + last
+    whole = csv.reader(io.StringIO(text, newline=""), skipinitialspace=True)
+    expected = {
+        row: [*cells, "", "", ""][:3]
+        for row, cells in enumerate(whole, 1)
+        if row > 1 and "".join(cells).strip() and not "".join(cells[3:]).strip()
+    }
+    table = rows.delimited("log", lambda: io.StringIO(text, newline=""), [HEADER], bool, ",")
+    found = {
+        row: cells
+        for chunk in table.read([0, 1, 2], size)
+        for row, *cells in zip(chunk.rows.tolist(), *chunk.columns, strict=True)
+        if row not in chunk.broken
+    }
+    assert found == expected

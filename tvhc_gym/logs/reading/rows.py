@@ -4,10 +4,10 @@ import csv
 import functools
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from operator import itemgetter
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _HEADER_LINES = 20
 _END = "\0the end of the file"
 
 Opener = Callable[[], AbstractContextManager[IO[str]]]
+_Block = tuple[Sequence[int], Sequence[Iterable[str]]]
+"""The numbers of some rows, and their cells by column."""
 
 
 class _Header(NamedTuple):
@@ -115,7 +117,7 @@ class _Body:
     """The rows below a header. A block of regular ones is taken whole, which is much faster."""
 
     def __init__(self, lines: Iterator[str], header: _Header, places: Sequence[int]) -> None:
-        self._reader: Any = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+        self._lines = lines
         self._delimiter, self._width, self._places = header.delimiter, len(header.names), places
         self._row = header.row
         self._broken: dict[int, str] = {}
@@ -126,17 +128,35 @@ class _Body:
         rows, found = list[int](), [list[str]() for _ in self._places]
         self._broken, self._short = {}, {}
         while len(rows) < size and not self.ended:
-            numbers, records = self._block(min(_BLOCK_ROWS, size - len(rows)))
+            lines = list(itertools.islice(self._lines, min(_BLOCK_ROWS, size - len(rows))))
+            numbers, cells = self._plain_block(lines) or self._block(lines)
             rows += numbers
-            for column, place in zip(found, self._places, strict=True):
-                column += map(itemgetter(place), records)
+            for column, more in zip(found, cells, strict=True):
+                column += more
         return Chunk(np.array(rows, np.uint32), found, self._broken, self._short)
 
-    def _block(self, size: int) -> tuple[Sequence[int], list[list[str]]]:
+    def _plain_block(self, lines: list[str]) -> _Block | None:
+        """Whole rows with no quotes or padding are split in one go."""
+        mark, step = self._delimiter, self._width + 1
+        text = "".join(lines).replace("\r\n", "\n").replace("\n", f"{mark}\n{mark}")
+        if mark == " " or any(odd in mark + text for odd in ('"', "\r", "\0", mark + " ")):
+            return None
+        cells = text.split(mark)[:-1]
+        if len(cells) != step * len(lines) or set(cells[step - 1 :: step]) != {"\n"}:
+            return None
+        found = [cells[place::step] for place in self._places]
+        if not all(map(str.strip, found[0])):
+            return None
+        self._row += len(lines)
+        return range(self._row - len(lines) + 1, self._row + 1), found
+
+    def _block(self, lines: list[str]) -> _Block:
+        """As many rows as there are `lines`. A cell that is wrapped takes further lines."""
         records: list[list[str]] = []
-        lines_before = self._reader.line_num
+        text = itertools.chain(lines, self._lines)
+        reader = csv.reader(text, delimiter=self._delimiter, skipinitialspace=True)
         try:
-            records.extend(itertools.islice(self._reader, size))
+            records.extend(itertools.islice(reader, len(lines)))
         except csv.Error as error:
             row = self._row + len(records) + 1
             raise InputError(f"row {row}: {error}; is a quote left open?") from None
@@ -144,22 +164,22 @@ class _Body:
             self.ended = True
         elif records[-1] and records[-1][-1].endswith(_END):
             raise InputError(f"row {self._row + len(records)}: a quote is opened and never closed")
-        numbers = range(self._row + 1, self._row + 1 + len(records) - self.ended)
+        numbers: Sequence[int] = range(self._row + 1, self._row + 1 + len(records) - self.ended)
         self._row += len(records)
-        wrapped = self._reader.line_num - lines_before > len(records)
+        wrapped = reader.line_num > len(records)
         del records[len(numbers) :]
         if (
-            not wrapped
-            and set(map(len, records)) == {self._width}
-            and all(map(str.strip, map(itemgetter(self._places[0]), records)))
+            wrapped
+            or set(map(len, records)) != {self._width}
+            or not all(map(str.strip, map(itemgetter(self._places[0]), records)))
         ):
-            return numbers, records
-        kept = {
-            row: self._regular(row, cells, wrapped)
-            for row, cells in zip(numbers, records, strict=True)
-            if any(cells) and "".join(cells).strip().strip("\x1a\ufeff")
-        }
-        return list(kept), list(kept.values())
+            kept = {
+                row: self._regular(row, cells, wrapped)
+                for row, cells in zip(numbers, records, strict=True)
+                if any(cells) and "".join(cells).strip().strip("\x1a\ufeff")
+            }
+            numbers, records = list(kept), list(kept.values())
+        return numbers, [map(itemgetter(place), records) for place in self._places]
 
     def _regular(self, row: int, cells: list[str], wrapped: bool) -> list[str]:
         """The row with as many cells as the header has."""
