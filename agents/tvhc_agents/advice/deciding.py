@@ -117,7 +117,7 @@ def study(
             table = None if doubt else _table(jobs.choosing, advised, optional=advised is today)
             gap = table and sample.gap(_score(sample, table.policy("")), outcomes[advised.name])
             progress.report(_TASK, 0.7)
-            staffed = staffing(sample, [today, advised], outcomes[today.name])
+            staffed = staffing(sample, today, advised, outcomes)
             progress.report(_TASK, 0.8)
             repriced = sensitivity(sample, decision.search, outcomes, advised, today)
         progress.report(_TASK, 1)

@@ -3,9 +3,9 @@
 import copy
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tvhc_agents.evaluation import replications, scoring, statistics, workers
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.evaluation.replications import REPLICATIONS, Agent, Run
 from tvhc_agents.evaluation.statistics import Estimate
+from tvhc_agents.evaluation.workers import Result
 from tvhc_agents.replays import blocks, serving, setups, what_ifs
 from tvhc_agents.replays.waiting import replayed_waits
 from tvhc_agents.results import Row
@@ -37,6 +38,16 @@ class Outcome(NamedTuple):
 
     row: Row
     costs: Floats  # by block and class; infinite if the rule is unstable
+
+
+def together(
+    replay: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], agents: Iterable[Agent]
+) -> list[Result]:
+    """`replay(*task)` for each task. Agents that are written in Python stay in this thread."""
+    if len(tasks) < 2 or not all(isinstance(agent, Policy) for agent in agents):
+        return list(itertools.starmap(replay, tasks))
+    with workers.using(min(workers.cores(), _AT_ONCE)):
+        return list(workers.run_all(replay, tasks))
 
 
 class Sample(ABC):
@@ -113,10 +124,7 @@ class Replayed(Sample):
 
     def score(self, policies: Policies) -> dict[str, Outcome]:
         tasks = [({name: policy},) for name, policy in policies.items()]
-        if not all(isinstance(policy, Policy) for policy in policies.values()):
-            return dict(zip(policies, itertools.starmap(self._outcome, tasks), strict=True))
-        with workers.using(min(workers.cores(), _AT_ONCE)):
-            return dict(zip(policies, workers.run_all(self._outcome, tasks), strict=True))
+        return dict(zip(policies, together(self._outcome, tasks, policies.values()), strict=True))
 
     def _outcome(self, policy: Policies) -> Outcome:
         ((row, times),) = self._replayed(policy)

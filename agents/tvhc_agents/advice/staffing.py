@@ -1,14 +1,15 @@
 """The present rule and the recommended one, with fewer servers or more."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from tvhc_agents.advice.candidates import Rule
-from tvhc_agents.advice.samples import Outcome, Replayed, Sample
+from tvhc_agents.advice.samples import Outcome, Replayed, Sample, together
 from tvhc_agents.results import missed_share
 from tvhc_gym.checks import InputError
+from tvhc_gym.support import notices
 
 _WIDE = 0.05
 """A large pool also gets steps of this share of its servers."""
@@ -30,19 +31,28 @@ class Staffed(NamedTuple):
     team: str | None = None  # the one that the shift is of, if there are several
 
 
-def staffing(sample: Sample, rules: Sequence[Rule], today: Outcome) -> list[Staffed]:
+def staffing(
+    sample: Sample, present: Rule, advised: Rule, measured: Mapping[str, Outcome]
+) -> list[Staffed]:
     """A staffing that cannot exist, or that a rule cannot keep up on, is left out."""
-    found = list[Staffed]()
-    for team, shift in _shifts(sample, today):
-        entry = f"{team}={shift:+d}" if team else f"{shift:+d}"
+
+    def scored(team: str | None, shift: int) -> Mapping[str, Outcome]:
+        rules = {rule.name: rule.policy for rule in ([advised] if team else [present, advised])}
+        if not (shift or sample.plan.preemptive):  # Or else it loses that, as two servers do.
+            return {name: measured[name] for name in rules}
         try:
-            # Without preemption, one server can be set beside two.
-            shifted = sample.shifted(entry) if shift or sample.plan.preemptive else sample
-            outcomes = shifted.score(
-                {rule.name: rule.policy for rule in rules[-1 if team else 0 :]}
-            )
+            with notices.muted():
+                return sample.shifted(f"{team}=" * bool(team) + f"{shift:+d}").score(rules)
         except InputError:
-            continue
+            return {}
+
+    today, found = measured[present.name], list[Staffed]()
+    shifts = _shifts(sample, today)
+    if isinstance(sample, Replayed) and len(today.row.teams) > 1:
+        tried = together(scored, shifts, [advised.policy])
+    else:  # Each of these already keeps two cores busy.
+        tried = [scored(*each) for each in shifts]
+    for (team, shift), outcomes in zip(shifts, tried, strict=True):
         known = {each.servers for each in found if each.team == team}
         for name, outcome in outcomes.items():
             row, (gap, ci95) = outcome.row, sample.gap(outcome, today) or (None, None)
