@@ -10,6 +10,7 @@ import torch
 from tvhc_agents import SkillFeatures, as_trained, compare, make, random_scenario
 from tvhc_agents.learning.general.agent import shipped
 from tvhc_gym import Constant, Deadline, InputError, JobClass, Scenario, Team, load_scenario
+from tvhc_gym.support import notices
 
 
 def seen_in(scenario, observation="system", steps=300, agent=None):
@@ -121,3 +122,15 @@ def test_it_does_not_idle_a_system_into_instability():
     scenario = Scenario(classes, teams=[Team("all", 8, ["bulk", "rare"])], cost_until="start")
     row = compare(scenario, ["trained-general"], replications=2)["trained-general"]
     assert "unstable" not in (row.warning or "")
+
+
+def test_it_does_no_harm_where_whittle_is_all_but_optimal():
+    scenarios = (random_scenario(91, number, classes=2 + number % 3) for number in range(20))
+    smooth = [s for s in scenarios if all(c.deadline is None for c in s.classes)][:3]
+    for scenario in (load_scenario("three-class"), *smooth):
+        horizon = 20_000 / scenario.arrival_rate
+        with notices.muted():
+            found = compare(
+                scenario, ["trained-general"], load=0.8, horizon=horizon, replications=4
+            )
+        assert found["trained-general"].vs_whittle < 0.007

@@ -56,6 +56,12 @@ _SKILL = np.dtype(
 
 _SHARPNESS, _STEEPNESS, _ROUNDS = 8.0, 8.0, 400
 
+_PRIOR_IF_SMOOTH = 8.0
+"""One server that preempts, with no deadline, leaves almost nothing to gain over Whittle's index.
+
+What the network learnt elsewhere is only noise there, so the index counts this many times over.
+"""
+
 
 class Traits(NamedTuple):
     """As compiled code reads them. A skill's `first` and `end` are those of its team's skills."""
@@ -146,7 +152,9 @@ def traits(scenario: Scenario, start: str = "general") -> Traits:
     )
     rows, until_finish = np.array(fixed, float).T.copy(), scenario.cost_until == "finish"
     tables = pack(patient), pack(hurried), pack(present)
-    return Traits(classes, skills, rows, *tables, until_finish, float(start != "scratch"))
+    is_smooth = scenario.preemptive and np.isinf(classes["deadline"]).all()
+    prior = _PRIOR_IF_SMOOTH if is_smooth and start == "general" else float(start != "scratch")
+    return Traits(classes, skills, rows, *tables, until_finish, prior)
 
 
 def _patient_rates(scenario: Scenario, capacity: Floats) -> Floats:
