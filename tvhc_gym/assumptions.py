@@ -27,7 +27,12 @@ def without_teams(scenario: Scenario, what: str, advice: str) -> Scenario:
         raise InputError(
             f"{what} takes all servers to be alike, but {scenario.name} has teams; {advice}"
         )
-    if not scenario.teams:
+    return as_plain_pool(scenario)
+
+
+def as_plain_pool(scenario: Scenario) -> Scenario:
+    """Without its team, if it has just one and that is no different from a pool."""
+    if not (scenario.teams and skills_of(scenario).are_alike):
         return scenario
     return replace(scenario, teams=None, servers=scenario.teams[0].servers)
 

@@ -114,6 +114,11 @@ def printable(words: str) -> str:
     return UNSAFE.sub(lambda found: ascii(found[0])[1:-1], words)
 
 
+def printable_lines(words: str) -> str:
+    """The same, with its line breaks kept."""
+    return "\n".join(map(printable, words.split("\n")))
+
+
 def quoted(word: str) -> str:
     """One word of a command, which is printable and which any POSIX shell reads back exactly."""
     if not UNSAFE.search(word):

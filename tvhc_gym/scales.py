@@ -16,7 +16,7 @@ from tvhc_gym.scenario import (
     profile_of,
     schedules,
     skills_of,
-    teams_of,
+    team_sizes,
     top_speeds,
     why_a_pool,
 )
@@ -108,7 +108,7 @@ def _as_one_pool(scenario: Scenario) -> tuple[float, float, float]:
     spreads a backlog over all its class's servers, slow or not, so the loads are those of that.
     """
     loads = [scenario.load, balance(scenario, lambda c: not c.patience).load]
-    skills, servers = skills_of(scenario), tuple(t.mean_servers for t in teams_of(scenario))
+    skills, servers = skills_of(scenario), team_sizes(scenario)
     reach = np.bincount(skills.classes, np.take(servers, skills.teams))
     if len(servers) > 1:
         speeds = np.take(capacities(scenario) / reach, skills.classes)

@@ -12,6 +12,7 @@ import numpy as np
 from tvhc_gym import balancing, checks, cycles, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.job_class import JobClass, look_ahead_rate  # 1.0.0's pickles look for JobClass here.
+from tvhc_gym.support.digits import rounded
 from tvhc_gym.teams import Skills, Team, checked_teams
 
 
@@ -127,7 +128,7 @@ class Scenario:
     @cached_property
     def mean_servers(self) -> float:
         """The number of servers, averaged over the period (n)."""
-        return math.fsum(team.mean_servers for team in teams_of(self))
+        return math.fsum(team_sizes(self))
 
     @cached_property
     def load(self) -> float:
@@ -136,7 +137,7 @@ class Scenario:
         With teams it is the least share of time for which the busiest must work, over all fixed
         splits of each class among its teams.
         """
-        return float(f"{balance(self).load:.12g}")
+        return rounded(balance(self).load, 12)
 
     @cached_property
     def _staff(self) -> tuple[tuple[Team, ...], Skills]:
@@ -189,9 +190,14 @@ def schedules(scenario: Scenario) -> list[tuple[int, ...]]:
     return [cycles.slots(team.servers) for team in teams_of(scenario)]
 
 
+def team_sizes(scenario: Scenario) -> tuple[float, ...]:
+    """The same, averaged over the period."""
+    return tuple(team.mean_servers for team in teams_of(scenario))
+
+
 def capacities(scenario: Scenario) -> list[float]:
     """For each class, the sum of speed × mean servers over its skills (n)."""
-    skills, servers = skills_of(scenario), [team.mean_servers for team in teams_of(scenario)]
+    skills, servers = skills_of(scenario), team_sizes(scenario)
     found = np.bincount(skills.classes, np.take(servers, skills.teams) * skills.speeds)
     return [float(each) for each in found]
 
@@ -206,14 +212,13 @@ def top_speeds(scenario: Scenario) -> list[float]:
 def balance(scenario: Scenario, counts: Callable[[JobClass], object] = bool) -> balancing.Balance:
     """Of the work of all the classes, or only of those that `counts` picks."""
     work = tuple(c.load if counts(c) else 0.0 for c in scenario.classes)
-    servers = tuple(team.mean_servers for team in teams_of(scenario))
-    return balancing.balance(skills_of(scenario), work, servers)
+    return balancing.balance(skills_of(scenario), work, team_sizes(scenario))
 
 
 def best_split(scenario: Scenario) -> balancing.Split:
     """Of each class among its teams."""
-    servers = [team.mean_servers for team in teams_of(scenario)]
-    return balancing.evenly(skills_of(scenario), [c.load for c in scenario.classes], servers)
+    work = [c.load for c in scenario.classes]
+    return balancing.evenly(skills_of(scenario), work, team_sizes(scenario))
 
 
 def profile_of(scenario: Scenario, job_class: JobClass) -> tuple[float, ...] | None:
@@ -236,7 +241,7 @@ def why_a_pool(scenario: Scenario) -> str | None:
 
 def _check_stable(scenario: Scenario, factor: float = 1.0) -> None:
     found, servers = balance(scenario, lambda c: not c.patience), scenario.mean_servers
-    if (load := float(f"{factor * found.load:.12g}")) < 1:
+    if (load := rounded(factor * found.load, 12)) < 1:
         return
     whose = " of the classes without patience" * any(c.patience for c in scenario.classes)
     where, remedy = f" on {servers:.4g} servers" * (servers != 1), "add servers"

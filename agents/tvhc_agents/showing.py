@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
 from pydantic import BaseModel
 
-from tvhc_gym.checks import printable
+from tvhc_gym.checks import printable, printable_lines
 from tvhc_gym.support import notices
 from tvhc_gym.support.notices import Notice
 
@@ -49,17 +49,17 @@ class Told:
 
     def __repr__(self) -> str:
         return "\n".join(
-            _printable(part)
+            printable_lines(part)
             if isinstance(part, str)
-            else f"{_printable(part.title)}\n{_frame(part.rows).to_string(index=False)}\n"
+            else f"{printable_lines(part.title)}\n{_frame(part.rows).to_string(index=False)}\n"
             for part in self._all()
         )
 
     def _repr_html_(self) -> str:
         return "\n".join(
-            _paragraph(_printable(part))
+            _paragraph(printable_lines(part))
             if isinstance(part, str)
-            else _paragraph(_printable(part.title)) + _html(_frame(part.rows))
+            else _paragraph(printable_lines(part.title)) + _html(_frame(part.rows))
             for part in self._all()
         )
 
@@ -67,10 +67,6 @@ class Told:
 def parts(result: Told) -> list[Part]:
     """For the command, which has told the warnings as they arose."""
     return result._parts()  # noqa: SLF001
-
-
-def _printable(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
 
 
 def _frame(table: Table) -> "pd.DataFrame":

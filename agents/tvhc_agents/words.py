@@ -1,5 +1,6 @@
 """Numbers, rules and a scenario's parts in plain words."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -21,11 +22,13 @@ from tvhc_gym.logs.log import SECONDS, Log
 from tvhc_gym.logs.practice import Practice
 from tvhc_gym.scenario import teams_of, why_a_pool
 from tvhc_gym.scenario_file import UNITS, time_unit
+from tvhc_gym.sim import Restriction
 from tvhc_gym.sizes import Size
 from tvhc_gym.support.arrays import Bools, Floats
+from tvhc_gym.support.digits import rounded
 
 _POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_MOST_LISTED, FEW_SENTENCES, _MOST_SENTENCES = 8, 3, 24
+_MOST_LISTED, FEW_SENTENCES, MOST_SENTENCES = 8, 3, 24
 _OLDEST = "take the job that has waited longest"
 
 
@@ -42,7 +45,7 @@ def number(value: float | None) -> str:
         return "–"
     if not value or not 1e-5 < abs(value) < 1e13:
         return f"{value:.3g}"
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{float(f'{value:.3g}'):g}"
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{rounded(value, 3):g}"
 
 
 def share(value: float | None) -> str:
@@ -135,8 +138,8 @@ def rule(scenario: Scenario, given: Practice, unit: str = "") -> list[str]:
 
 def paragraph(sentences: Sequence[str]) -> str:
     """On one line, or if they are many on one each."""
-    if len(sentences) > _MOST_SENTENCES:
-        sentences = [*sentences[:_MOST_SENTENCES], f"And {len(sentences) - _MOST_SENTENCES} more."]
+    if len(sentences) > MOST_SENTENCES:
+        sentences = [*sentences[:MOST_SENTENCES], f"And {len(sentences) - MOST_SENTENCES} more."]
     return ("\n  " if len(sentences) > FEW_SENTENCES else " ").join(sentences)
 
 
@@ -151,10 +154,25 @@ def preferred(scenario: Scenario, given: Practice, number: int) -> list[int]:
     return [int(team) for team in order if speeds[team] and not given.delay[team, number]]
 
 
-def listed(parts: Sequence[str], last: str = " and ", between: str = ", ") -> str:
+def restriction(held: Restriction, unit: str) -> str:
+    """When a job may use a skill, such as "after 2 minutes"; nothing if it may at once."""
+    if held.delay == math.inf:
+        return "at no time"
+    parts = [f"after {held.delay:,.10g} {unit}"] * bool(held.delay)
+    ends = [age for age, _ in held.reserves[1:]]
+    for (start, count), end in itertools.zip_longest(held.reserves, ends):
+        since = f"from {start:,.10g} {unit} on " * bool(start)
+        lapse = f" or it has waited {end:,.10g} {unit}" if end else ""
+        parts += [f"{since}only if that leaves {count} free{lapse}"] * bool(count)
+    return ", and ".join(parts)
+
+
+def listed(
+    parts: Sequence[str], last: str = " and ", between: str = ", ", most: int = _MOST_LISTED
+) -> str:
     """As in a sentence."""
-    if len(parts) > _MOST_LISTED:
-        parts = [*parts[:_MOST_LISTED], f"{len(parts) - _MOST_LISTED} more"]
+    if len(parts) > most:
+        parts = [*parts[:most], f"{len(parts) - most} more"]
     return last.join(filter(None, [between.join(parts[:-1]), *parts[-1:]]))
 
 

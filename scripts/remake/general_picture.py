@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 import tvhc_agents
 from tvhc_gym import load_scenario, observations
-from tvhc_gym.scenario import best_split, skills_of, teams_of
+from tvhc_gym.scenario import best_split, skills_of, team_sizes
 from tvhc_gym.scenario_file import time_unit
 from tvhc_gym.support import plotting
 
@@ -33,7 +33,7 @@ def draw(axes: Axes, name: str, job_class: str, oldest: float) -> None:
     seen = observations.typical("system", ages, rates, skills)
     in_service, free = observations.servers(seen, skills)
     servers, busy = (
-        np.array([t.mean_servers for t in teams_of(scenario)]),
+        np.array(team_sizes(scenario)),
         best_split(scenario).busy,
     )
     shares, rows = busy / np.bincount(skills.teams, busy)[list(skills.teams)], []

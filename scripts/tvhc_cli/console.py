@@ -108,9 +108,9 @@ def showing_warnings() -> Iterator[None]:
 def _plain(text: str) -> str:
     if text.isprintable():  # That spares `tvhc list` the import.
         return text
-    from tvhc_gym.checks import printable
+    from tvhc_gym.checks import printable_lines
 
-    return "\n".join(map(printable, text.split("\n")))
+    return printable_lines(text)
 
 
 class _Lines:

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from examples import draw_log
-from tvhc_agents import compare, make, random_scenario, replay
+from tvhc_agents import compare, make, random_scenario, replay, words
 from tvhc_agents.advice import exporting
 from tvhc_agents.rules.overflow import agent, search
 from tvhc_agents.rules.overflow.setting import Setting
 from tvhc_gym import Constant, Deadline, InputError, JobClass, Scenario, Team, load_scenario
+from tvhc_gym.sim import Restriction
 from tvhc_gym.support import progress, tables
 
 
@@ -38,6 +39,13 @@ def test_it_says_what_it_does_in_the_scenarios_unit():
         "front-desk never take billing; engineers take billing after 1.3 minutes; engineers take "
         "faults only if that leaves 2 free or it has waited 0.8 minutes; otherwise the Whittle "
         "rule, with weights of 0.5 for billing at engineers"
+    )
+
+
+def test_a_reserve_that_begins_at_some_age_is_said_to():
+    rising = Restriction(0.5, ((0.0, 0), (3.0, 2), (9.0, 0)))
+    assert words.restriction(rising, "s") == (
+        "after 0.5 s, and from 3 s on only if that leaves 2 free or it has waited 9 s"
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvhc_gym.fitting.sightings import Sightings, largest, rounded
+from tvhc_gym.fitting.sightings import Sightings, largest
 from tvhc_gym.fitting.staffing import Staffing
 from tvhc_gym.logs import placing, practice
 from tvhc_gym.logs.log import Log
@@ -18,6 +18,7 @@ from tvhc_gym.logs.mixes import table
 from tvhc_gym.logs.practice import Practice
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
+from tvhc_gym.support.digits import rounded
 
 CLEAR = 0.97
 """A rule that agrees with this share of the choices is the rule, whatever waits it gives."""
@@ -67,7 +68,7 @@ def find(log: Log, scenario: Scenario, real: Sequence[Staffing]) -> Chosen:
     """For a log that has been placed. The delays are those that the scenario stores."""
     seen, base = Sightings.of(log), practice.of(scenario)
     able, numbers = practice.speeds(scenario) > 0, log.classes_in(scenario)
-    pairs = _pairs(seen, scenario, numbers, np.where(able, base.delay, np.inf))
+    pairs = _pairs(seen, scenario, numbers, practice.delays(scenario))
     # A head start below the first may be rounding. The second puts a class first at any age.
     near = 3 * seen.slack
     far = 10.0 ** math.ceil(math.log10(1000 * (np.abs(pairs.lead).max(initial=0) or 1)))
@@ -81,7 +82,7 @@ def find(log: Log, scenario: Scenario, real: Sequence[Staffing]) -> Chosen:
                 levels[team] = found
         wrong += own.wrong(levels[team])
     if len(able) > 1:
-        wins = _wins(seen, numbers, real, np.where(able, base.delay, np.inf))
+        wins = _wins(seen, numbers, real, practice.delays(scenario))
         levels, base = _aligned(levels, able, wins, far), base._replace(preference=_ranks(wins))
     priority = np.round(levels / far)
     rest = np.where(able, levels - priority * far, np.inf)

@@ -50,6 +50,11 @@ def loads(log: Log, stretches: int) -> tuple[Floats, Floats]:
     return work * stretches / log.span, np.sqrt(squares) * stretches / log.span
 
 
+def nearly_all_wait(log: Log) -> bool:
+    """Then part of each wait is probably no queue for a server."""
+    return log.waits is not None and bool(np.mean(log.waits > 0) > _NEARLY_ALL)
+
+
 def findings(log: Log, fit: Fit) -> list[Notice]:
     """One sentence for each departure that chance would not explain."""
     found = [*map(notices.note, log.caveats), *fit.notes]
@@ -59,7 +64,7 @@ def findings(log: Log, fit: Fit) -> list[Notice]:
             *time_rescaled(log, fit, fitted), sizes, fitted.cv, fit.period is not None
         )
         found += [Notice(f"{fitted.name}: {each.text}", each.topic) for each in said]
-    if log.waits is not None and len(log) >= FEW_JOBS and np.mean(log.waits > 0) > _NEARLY_ALL:
+    if len(log) >= FEW_JOBS and nearly_all_wait(log):
         text = (
             "nearly every job waits; if part of that is a delay such as ringing or dispatch, which "
             "the model lacks, the log reveals too few servers, so give --servers"

@@ -21,6 +21,7 @@ from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import FORMAT, from_table
 from tvhc_gym.sizes import Size
 from tvhc_gym.support import files
+from tvhc_gym.support.digits import rounded
 from tvhc_gym.support.notices import Notice
 
 _HIGH_LOAD = 0.95
@@ -181,7 +182,7 @@ def _class_lines(c: FittedClass, typical_age: float) -> list[str]:
 
 
 def _rough(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
+    return f"{rounded(value):g}"
 
 
 def _shape_text(key: str, shape: Size | Patience, mean: str = "") -> str:

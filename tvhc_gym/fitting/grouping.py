@@ -8,11 +8,12 @@ import numpy as np
 
 from tvhc_gym.checks import fold
 from tvhc_gym.fitting import clusters, sharing
-from tvhc_gym.fitting.sightings import Sightings, largest, rounded
+from tvhc_gym.fitting.sightings import Sightings, largest
 from tvhc_gym.logs import placing
 from tvhc_gym.logs.log import NOBODY, Log, served, workless_classes
 from tvhc_gym.logs.mixes import Mixes, Stints, table, variances_of
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
+from tvhc_gym.support.digits import rounded
 
 _TINY = 0.01
 """A group with a smaller share of the jobs is no team, unless it serves much of some class."""

@@ -55,8 +55,3 @@ def largest(log: Log, most: int) -> Ints:
     """The numbers of the classes with the most jobs."""
     jobs = np.bincount(log.classes)
     return np.argsort(-jobs, kind="stable")[: min(most, np.count_nonzero(jobs))]
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    """To so many significant digits."""
-    return float(f"{value:.{digits}g}")

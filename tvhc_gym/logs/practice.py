@@ -63,3 +63,8 @@ def speeds(scenario: Scenario) -> Floats:
     skills, found = skills_of(scenario), Practice.plain(scenario).takes
     found[skills.teams, skills.classes] = skills.speeds
     return found
+
+
+def delays(scenario: Scenario) -> Floats:
+    """Those that it stores, by team and class; endless where there is no skill."""
+    return np.where(speeds(scenario) > 0, of(scenario).delay, np.inf)

@@ -25,6 +25,7 @@ from tvhc_gym.scales import typical_age
 from tvhc_gym.scenario import Scenario, schedules, skills_of
 from tvhc_gym.support import progress
 from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.digits import rounded
 from tvhc_gym.teams import Skills
 
 KINDS = ("order", "head-start", "overflow", "curves")
@@ -217,7 +218,7 @@ def _best_head_starts(search: Search, order: Sequence[int]) -> Rule:
 
     def rule(rungs: Floats) -> Rule:
         delays = ladder[np.clip(rungs, 0, len(ladder) - 1).astype(int)]
-        starts = [float(f"{start:.10g}") for start in delays.max() - delays]
+        starts = [rounded(start, 10) for start in delays.max() - delays]
         name = "head-start=" + "/".join(f"{start:.10g}" for start in starts)
         return Rule(name, indices.with_head_starts(scenario, starts))
 

@@ -15,6 +15,7 @@ from tvhc_gym.checks import InputError
 from tvhc_gym.curves import Curve
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.arrays import Bools, Floats
+from tvhc_gym.support.digits import rounded
 
 _ATTEMPTS = ((0.2, 4), (0.1, 4), (0.05, 5), (0.02, 6), (0.005, 8))
 """By what share the age at which a class reaches a priority may be off, and a priority's digits."""
@@ -62,7 +63,7 @@ def _without_tiers(policy: IndexPolicy, reach: float) -> Sequence[Curve]:
 def _exact(curve: Curve) -> Points:
     ends = [*curve.starts[1:], 2 * curve.starts[-1] or 1.0]
     pieces = zip(curve.pieces, ends, strict=True)
-    points = [(age, float(f"{p.at(age):.12g}")) for p, end in pieces for age in (p.start, end)]
+    points = [(age, rounded(float(p.at(age)), 12)) for p, end in pieces for age in (p.start, end)]
     if len(curve.pieces) == 1 and curve.ends_flat:
         return points[:1]
     return [point for point, _ in groupby(points)]
@@ -140,4 +141,4 @@ def _simplified(
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
-    return np.array([float(f"{value:.{digits}g}") for value in values])
+    return np.array([rounded(value, digits) for value in values])

@@ -10,7 +10,7 @@ from tvhc_agents.evaluation import statistics
 from tvhc_agents.evaluation.replications import Agent, Run
 from tvhc_agents.evaluation.statistics import Estimate
 from tvhc_agents.results import ClassRow, Row, TeamRow
-from tvhc_gym.scenario import Scenario, skills_of, teams_of
+from tvhc_gym.scenario import Scenario, skills_of, team_sizes
 from tvhc_gym.sim import Totals
 from tvhc_gym.support.arrays import Array, Floats
 from tvhc_gym.support.notices import Notice, Topic
@@ -45,7 +45,7 @@ def rows(
             row[f"vs_{name}"], row[f"vs_{name}_ci95"] = gap or (None, None)
         if label in stable:
             row["cost"], row["ci95"] = statistics.ratio(costs[label], outcome.duration, controls)
-            on_shift = np.outer(outcome.duration, [t.mean_servers for t in teams_of(scenario)])
+            on_shift = np.outer(outcome.duration, team_sizes(scenario))
             row |= service(scenario, outcome, on_shift)
         else:
             row |= dict.fromkeys(("cost", "ci95", "mean_wait", "abandoned"))

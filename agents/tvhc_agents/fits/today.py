@@ -9,9 +9,8 @@ from tvhc_agents import words
 from tvhc_agents.replays import setups, waiting
 from tvhc_agents.replays.record import MATTERS, Record
 from tvhc_agents.rules.present import PracticePolicy
-from tvhc_gym.fitting import choices, sharing
+from tvhc_gym.fitting import choices, diagnosis, sharing
 from tvhc_gym.fitting.choices import CLEAR, Chosen
-from tvhc_gym.fitting.sightings import rounded
 from tvhc_gym.fitting.staffing import Staffing
 from tvhc_gym.logs import clock, mixes
 from tvhc_gym.logs.log import FEW_JOBS, Log, mean_size, served
@@ -19,9 +18,9 @@ from tvhc_gym.logs.practice import Practice
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support import notices
 from tvhc_gym.support.arrays import Floats
+from tvhc_gym.support.digits import rounded
 
 _TUNING_JOBS, _MOST_TUNED, _MOST_MOVES = 60_000, 8, 12
-_NEARLY_ALL = 0.98
 
 
 class Today(NamedTuple):
@@ -75,7 +74,6 @@ def find(scenario: Scenario, log: Log) -> Today | None:
 
 def remedy(scenario: Scenario, later: Log, real: Sequence[Staffing], record: Record) -> str:
     """The likeliest, where the replay of the `later` half does not give its `record`."""
-    assert later.waits is not None
     if not real:
         return (
             "The log does not say who served each job, so the teams' own staffing could not be "
@@ -97,7 +95,7 @@ def remedy(scenario: Scenario, later: Log, real: Sequence[Staffing], record: Rec
             "every class. Export who served each job, and give `fit` that --server-column, "
             "without --servers."
         ).format(*passing[0])
-    if np.mean(later.waits > 0) > _NEARLY_ALL:
+    if diagnosis.nearly_all_wait(later):
         return (
             "Nearly every job waits, so part of the wait may be no queue for a server, but "
             "ringing, travel or a hold. Name the end of that part as the --time-column."

@@ -26,7 +26,7 @@ from tvhc_gym.observations import (
     SINE,
 )
 from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import Scenario, skills_of, teams_of
+from tvhc_gym.scenario import Scenario, skills_of, team_sizes
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.sim import Table, inline, kernel, pack, table_value
 from tvhc_gym.support.arrays import Array, Floats, Floats32
@@ -109,7 +109,7 @@ class Features:
         self.classes, self.inputs = len(classes), observations.length(observation, skills)
         self.extras = -MAY_IDLE * (observation == "system")
         if self.extras and not skills.are_alike:
-            self.teams = _Teams(skills, np.array([t.mean_servers for t in teams_of(scenario)]))
+            self.teams = _Teams(skills, np.array(team_sizes(scenario)))
             self.extras += skills.size + 2 * skills.team_count
         self.outputs = (FROM_QUEUES + rows - 1) * len(classes) + self.extras
         self.space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (self.outputs,), np.float32)

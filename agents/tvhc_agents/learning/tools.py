@@ -10,11 +10,10 @@ from tvhc_agents import showing
 from tvhc_agents.evaluation.policy import Policy
 from tvhc_agents.learning import run_folder, training
 from tvhc_gym import TVHCEnv, TVHCVectorEnv, tasks
-from tvhc_gym.assumptions import check_busy_periods, without_teams
+from tvhc_gym.assumptions import as_plain_pool, check_busy_periods
 from tvhc_gym.logs.log import LogLike
 from tvhc_gym.logs.stored_options import as_log
 from tvhc_gym.scales import typical_period_cost
-from tvhc_gym.scenario import skills_of
 from tvhc_gym.scenario_file import ScenarioLike, load_scenario
 from tvhc_gym.support import outputs
 from tvhc_gym.support.extras import require
@@ -60,7 +59,7 @@ def train(
         observation: `"ages"`, `"queues"` or `"system"`. The default is `"ages"`, and for a pool
             `"system"`.
         load: rescales the arrival rates together.
-        steps: in all; for index search, simulated jobs. The default takes a minute or two.
+        steps: in all; for index search, simulated jobs. The default takes a few minutes.
         seed: 0 by default. Training and the choice of checkpoint each draw other jobs from it.
         log: train on the jobs of this `Log` or these files, not on drawn ones. Files are read with
             the scenario's `[log]` options.
@@ -74,9 +73,7 @@ def train(
     if task := tasks.named_by(scenario):
         observation = observation or tasks.TASKS[task]["observation"]
     with outputs.declared(*run_folder.written(Path(out), resume)):
-        scenario = load_scenario(scenario, load)
-        if skills_of(scenario).are_alike:
-            scenario = without_teams(scenario, "train", "")
+        scenario = as_plain_pool(load_scenario(scenario, load))
         if log is not None:
             log = as_log(log, scenario)
             outputs.spare("the log", log.source, *log.files)

@@ -106,7 +106,7 @@ def revealed(scenario: Scenario, log: Log) -> list[Staffing]:
             f"{log.source}: only a log that says who served each job reveals each team's staffing; "
             "name its --server-column or --team-column, or leave out --staffing"
         )
-    delays = np.where(practice.speeds(scenario) > 0, practice.of(scenario).delay, np.inf)
+    delays = practice.delays(scenario)
     return staffing.by_team(log, scenario.period, placing.by_class_of(log, scenario, delays))
 
 

@@ -17,6 +17,7 @@ from tvhc_gym.logs.reading.cells import numbers
 from tvhc_gym.scenario import Scenario, skills_of, teams_of
 from tvhc_gym.sim import Restriction
 from tvhc_gym.support import tables
+from tvhc_gym.support.digits import rounded
 
 FILE = "rule.csv"
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -76,7 +77,7 @@ def _short(value: float) -> float:
 def _with_ages(points: Points, ages: Sequence[float]) -> Points:
     """The same curve, with a row at each of these ages."""
     curve, known = _curve(points), {age for age, _ in points}
-    more = [(age, float(f"{curve(age):.12g}")) for age in ages if age not in known]
+    more = [(age, rounded(float(curve(age)), 12)) for age in ages if age not in known]
     return sorted([*points, *more], key=lambda point: point[0])
 
 

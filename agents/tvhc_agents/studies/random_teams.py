@@ -10,6 +10,7 @@ from tvhc_gym.job_class import JobClass
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.sizes import Size
 from tvhc_gym.support.arrays import Ints
+from tvhc_gym.support.digits import rounded
 from tvhc_gym.support.seeds import Purpose
 from tvhc_gym.teams import Team
 
@@ -53,7 +54,7 @@ def _class(
     rng: np.random.Generator, name: str, work: float, is_routine: bool, gives_up: bool
 ) -> JobClass:
     def between(low: float, high: float) -> float:
-        return float(f"{low * (high / low) ** rng.random():.4g}")
+        return rounded(low * (high / low) ** rng.random(), 4)
 
     rate = between(0.5, 2)
     size = Size("lognormal", between(0.5, 1.3)) if rng.random() < 0.5 else Size()

@@ -47,7 +47,7 @@ def curves(table: RuleTable, unit: str) -> Table:
         pairs = (f"{age}\xa0→\xa0{p:.12g}" for age, (_, p) in zip(ages, points, strict=True))
         row = {f"age ({unit}) → priority": "; ".join(pairs) if held.delay < math.inf else "–"}
         if any(each != Restriction() for each in table.restrictions):
-            row["starts"] = _when(held, unit) or "at once"
+            row["starts"] = words.restriction(held, unit) or "at once"
         rows.append(_place(table.scenario, team, number) | row)
     return rows
 
@@ -57,20 +57,7 @@ def restrictions(scenario: Scenario, rule: IndexPolicy, unit: str) -> list[str]:
     names = [f"Let {team} take {name}" for team, name in scenario.skills]
     names = names or [f"Start {name}" for name in scenario.class_names]
     pairs = zip(names, rule.restrictions, strict=True)
-    return [f"{name} {when}." for name, each in pairs if (when := _when(each, unit))]
-
-
-def _when(held: Restriction, unit: str) -> str:
-    if held.delay == math.inf:
-        return "at no time"
-    parts = [f"only after {held.delay:,.10g} {unit}"] * bool(held.delay)
-    ends = [age for age, _ in held.reserves[1:]]
-    for (_, count), end in zip(held.reserves, [*ends, None], strict=False):
-        until = f", until it has waited {end:,.10g} {unit}" if end else ""
-        parts += [f"only if that leaves {count} server{'s' * (count > 1)} free{until}"] * bool(
-            count
-        )
-    return ", and ".join(parts)
+    return [f"{name} {when}." for name, each in pairs if (when := words.restriction(each, unit))]
 
 
 def _place(scenario: Scenario, team: int, number: int) -> dict[str, str]:

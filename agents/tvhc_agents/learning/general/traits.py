@@ -11,7 +11,14 @@ import numpy as np
 
 from tvhc_agents.rules import indices
 from tvhc_gym.scales import typical_age
-from tvhc_gym.scenario import Scenario, balance, capacities, skills_of, teams_of, top_speeds
+from tvhc_gym.scenario import (
+    Scenario,
+    balance,
+    capacities,
+    skills_of,
+    team_sizes,
+    top_speeds,
+)
 from tvhc_gym.sim import Table, pack
 from tvhc_gym.support.arrays import Floats
 
@@ -87,7 +94,7 @@ def traits(scenario: Scenario, start: str = "general") -> Traits:
         [(c.arrival_rate, c.service_rate, c.abandon_rate) for c in jobs]
     ).T
     servers, age = (
-        np.array([each.mean_servers for each in teams_of(scenario)]),
+        np.array(team_sizes(scenario)),
         typical_age(scenario),
     )
     least = np.array(indices.look_ahead_rates(scenario))

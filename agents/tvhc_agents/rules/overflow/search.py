@@ -20,7 +20,7 @@ from tvhc_agents.rules.overflow.space import DELAY, RESERVE, WEIGHT, Space
 from tvhc_gym import scales
 from tvhc_gym.curves import Curve
 from tvhc_gym.scenario import Scenario
-from tvhc_gym.support import progress, seeds
+from tvhc_gym.support import digits, progress, seeds
 from tvhc_gym.support.arrays import Floats
 from tvhc_gym.support.seeds import Purpose
 
@@ -110,7 +110,7 @@ def descent(
 def rounded(setting: Setting) -> Setting:
     """To two digits, so that the words say exactly what the rule does."""
     weights, delays, lapses = (
-        np.array([float(f"{value:.2g}") for value in row])
+        np.array([digits.rounded(value) for value in row])
         for row in (setting.weights, setting.delays, setting.lapses)
     )
     return Setting(weights, delays, setting.reserves, lapses)

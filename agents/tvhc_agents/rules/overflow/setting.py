@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tvhc_agents import words
 from tvhc_agents.evaluation.policy import IndexPolicy
 from tvhc_agents.rules import indices
 from tvhc_gym.curves import Curve
@@ -13,8 +14,6 @@ from tvhc_gym.scenario import Scenario, skills_of
 from tvhc_gym.scenario_file import time_unit
 from tvhc_gym.sim import Restriction
 from tvhc_gym.support.arrays import Floats
-
-_MOST_SENTENCES = 24
 
 
 class Setting(NamedTuple):
@@ -49,23 +48,8 @@ class Setting(NamedTuple):
         weighted = [curve if weight == 1 else curve * weight for curve, weight in pairs]
         return IndexPolicy(weighted, description, 0, self.restrictions, skills_of(scenario))
 
-    def sentences(self, scenario: Scenario, unit: str | None = None) -> list[str]:
-        """What it restricts, such as "engineers take billing after 1.3 minutes"."""
-        unit, said = unit or time_unit(scenario) or "time units", []
-        for (team, name), each in zip(_names(scenario), self.restrictions, strict=True):
-            if each.delay == math.inf:
-                said.append(f"{team} never take {name}")
-                continue
-            parts = [f"after {each.delay:g} {unit}"] * bool(each.delay)
-            for _, count in each.reserves[:1]:
-                parts.append(f"only if that leaves {count} free")
-            for age, _ in each.reserves[1:]:
-                parts[-1] += f" or it has waited {age:g} {unit}"
-            said += [f"{team} take {name} {', and '.join(parts)}"] * bool(parts)
-        return said
-
     def describe(self, scenario: Scenario) -> str:
-        """All of it."""
+        """In words, such as "engineers take billing after 1.3 minutes; otherwise …"."""
         pairs = zip(_names(scenario), self.weights.tolist(), strict=True)
         weights = [
             f"{weight:g} for {name}" + f" at {team}" * bool(scenario.teams)
@@ -73,7 +57,12 @@ class Setting(NamedTuple):
             if weight != 1
         ]
         order = "the Whittle rule" + f", with weights of {_listed(weights, ', ')}" * bool(weights)
-        said = self.sentences(scenario)
+        unit = time_unit(scenario) or "time units"
+        said = [
+            f"{team} take {name} {when}" if each.delay < math.inf else f"{team} never take {name}"
+            for (team, name), each in zip(_names(scenario), self.restrictions, strict=True)
+            if (when := words.restriction(each, unit))
+        ]
         return f"{_listed(said, '; ')}; otherwise {order}" if said else order
 
 
@@ -82,5 +71,4 @@ def _names(scenario: Scenario) -> Sequence[tuple[str, str]]:
 
 
 def _listed(parts: Sequence[str], between: str) -> str:
-    more = len(parts) - _MOST_SENTENCES
-    return between.join([*parts[:_MOST_SENTENCES], *[f"and {more} more"] * (more > 0)])
+    return words.listed(parts, between, between, words.MOST_SENTENCES)
