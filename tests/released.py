@@ -1,7 +1,7 @@
 """What a program written against a release can see: names, flags and seeded numbers.
 
-tests/data/release-1.0.0 holds these as commit 5b1601d gave them, and release-1.1.0 the names and
-flags of that release. Never regenerate either.
+tests/data/release-1.0.0 holds these as commit 5b1601d gave them, and each later folder the names
+and flags of its release. Never regenerate any.
 """
 
 import dataclasses
@@ -10,6 +10,7 @@ import math
 
 import gymnasium as gym
 import numpy as np
+import pytest
 import typer.main
 from pydantic import BaseModel
 
@@ -20,6 +21,20 @@ from tvhc_cli.app import app
 
 STORED_SCENARIO = DATA / "format-1" / "scenario.toml"
 LOG = DATA / "replay_three-class.csv"
+
+
+def assert_holds(before, now, place="the value"):
+    """Everything in `before` is in `now`, which may have more keys."""
+    if isinstance(before, dict):
+        for key, value in before.items():
+            assert_holds(value, now[key], f"{place}[{key!r}]")
+    elif isinstance(before, list):
+        for number, pair in enumerate(zip(before, now, strict=True)):
+            assert_holds(*pair, f"{place}[{number}]")
+    elif isinstance(before, float):
+        assert now == pytest.approx(before, rel=1e-7, abs=1e-9), place
+    else:
+        assert now == before, place
 
 
 def parameters(function):

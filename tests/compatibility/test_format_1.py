@@ -2,16 +2,20 @@
 
 import json
 import shutil
+import tomllib
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO
 
 from examples import DATA
+from released import assert_holds
 from tvhc_agents import compare, load_results, load_scores, make, train
-from tvhc_gym import load_scenario
+from tvhc_gym import load_scenario, save_scenario
 
 STORED = DATA / "format-1"
+TEAMS = STORED / "teams"  # The keys that release 1.2.0 added.
 
 
 def record(folder):
@@ -66,3 +70,39 @@ def test_stored_scores_open_whole():
 def test_a_stored_run_on_a_pool_saves_what_it_recorded(name):
     row = compare("hotline", {name: STORED / name}, horizon=1e5, replications=8)[name]
     assert row.vs_whittle == pytest.approx(record(STORED / name)["best"]["vs_whittle"], abs=0.03)
+
+
+@pytest.mark.parametrize("name", ["fitted.toml", "guessed.toml", "ppo-run/scenario.toml"])
+def test_a_scenario_keeps_its_teams_its_rule_and_its_guess(name, tmp_path):
+    save_scenario(load_scenario(TEAMS / name), tmp_path / "again.toml")
+    before, now = (
+        tomllib.loads(path.read_text("utf-8")) for path in (TEAMS / name, tmp_path / "again.toml")
+    )
+    keys = before.keys() & {"teams", "present", "guessed_servers", "log"}
+    assert keys and all(now[key] == before[key] for key in keys)
+
+
+@pytest.mark.parametrize("name", ["advice", "results", "scored", "bench"])
+def test_results_and_scores_with_teams_open_whole(name):
+    (path,), load = (TEAMS / name).glob("*.json"), load_scores if name == "bench" else load_results
+    assert_holds(json.loads(path.read_text("utf-8")), load(path).model_dump())
+
+
+def test_runs_with_teams_give_their_numbers():
+    agents = {"ppo-run": TEAMS / "ppo-run", "index-run": TEAMS / "index-run"}
+    stored = load_results(TEAMS / "scored")
+    again = compare("two-desks", agents, horizon=5000, replications=4)
+    for name in agents:  # Another processor may round a network's sums otherwise.
+        assert again[name].vs_whittle == pytest.approx(stored[name].vs_whittle, abs=0.005)
+    env, seen = gym.make("TVHC/two-desks-v0"), []
+    agent, observation = make(agents["ppo-run"], "two-desks"), env.reset(seed=0)[0]
+    for _ in range(300):
+        seen.append(observation := env.step(agent.predict(observation)[0])[0])
+    model = PPO.load(TEAMS / "ppo-run/model.zip")
+    assert (model.predict(np.array(seen), deterministic=True)[0] == agent.predict(seen)[0]).all()
+
+
+def test_a_rule_file_keeps_its_teams_and_delays():
+    scenario = load_scenario(TEAMS / "fitted.toml")
+    delays = [each.delay for each in make(TEAMS / "advice/rule.csv", scenario).restrictions]
+    assert dict(zip(scenario.skills, delays, strict=True))["team-b", "a"] == max(delays) == 1000

@@ -1,6 +1,6 @@
 """A program written against a release keeps working, and keeps its numbers."""
 
-import importlib
+import importlib.metadata
 import json
 import pickle
 
@@ -36,20 +36,6 @@ def assert_takes_the_same_calls(before, now):
             assert default == defaults[name], name
 
 
-def assert_holds(before, now, place="the value"):
-    """Everything in `before` is in `now`, which may have more keys."""
-    if isinstance(before, dict):
-        for key, value in before.items():
-            assert_holds(value, now[key], f"{place}[{key!r}]")
-    elif isinstance(before, list):
-        for number, pair in enumerate(zip(before, now, strict=True)):
-            assert_holds(*pair, f"{place}[{number}]")
-    elif isinstance(before, float):
-        assert now == pytest.approx(before, rel=1e-7, abs=1e-9), place
-    else:
-        assert now == before, place
-
-
 @pytest.mark.parametrize("path", NAMES)
 def test_a_public_name_keeps_its_module_parameters_and_members(path):
     before, (package, name) = NAMES[path], path.split()[1].split(".")
@@ -57,11 +43,19 @@ def test_a_public_name_keeps_its_module_parameters_and_members(path):
     assert thing is getattr(importlib.import_module(package), name)
     assert name in importlib.import_module(package).__all__
     now = released.described(thing)
-    assert_takes_the_same_calls(before["parameters"], now["parameters"])
+    if before["parameters"] is not None:  # Or else only we make one.
+        assert_takes_the_same_calls(before["parameters"], now["parameters"])
     for member, parameters in before["members"].items():
         assert member in now["members"]
         if parameters:
             assert_takes_the_same_calls(parameters, now["members"][member])
+
+
+def test_every_public_name_and_flag_is_on_record():
+    version = importlib.metadata.version("tvhc-gym")
+    assert all(f"release-{version} {path}" in NAMES for path in released.public_names())
+    for name, now in released.commands().items():
+        assert COMMANDS[f"release-{version} {name}"] == now
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -76,7 +70,7 @@ def test_a_command_keeps_its_arguments_and_flags(name):
 
 @pytest.mark.parametrize("name", NUMBERS)
 def test_a_seed_keeps_its_numbers(name):
-    assert_holds(NUMBERS[name], released.NUMBERS[name]())
+    released.assert_holds(NUMBERS[name], released.NUMBERS[name]())
 
 
 def test_pickled_scenarios_logs_and_results_still_work():
