@@ -1,4 +1,4 @@
-# Plain PPO for RL Baselines3 Zoo. docs/training.md has the command.
+# Plain PPO for RL Baselines3 Zoo. docs/own-algorithm.md has the command.
 TVHC-v0:
   policy: MlpPolicy
   n_timesteps: !!float 5e5

@@ -29,6 +29,16 @@ SPREAD, LEARNING_RATE, DECAY = 0.06, 0.02, 0.01
 AVERAGED = 0.15
 """The share of the last steps whose weights are averaged."""
 
+WARY = {
+    "risk to other classes' next jobs": -1.5,
+    "a cheaper team is free": -1.5,
+    "time to the deadline, in completions": -0.75,
+    "free servers beside the team's size": 2.0,
+    "queue, if long": 1.5,
+}
+"""What the start accepts a skill by. One that accepts everything first learns never to idle, and
+may then take over a thousand steps to find that idling pays."""
+
 
 class Trial:
     """One system, laid out once. `noise` is the usual squared gap of a pair there."""
@@ -68,9 +78,10 @@ def layers(flat: Floats) -> tuple[Floats32, Floats32]:
 
 
 def start(rng: np.random.Generator) -> Floats:
-    """It ranks by its index alone, and accepts everything, but only just."""
+    """It ranks by its index alone, and is `WARY`."""
     first = rng.normal(size=(INPUTS, UNITS)) / INPUTS**0.5
-    first[:, :2], first[-1, ACCEPT] = 0, 0.3
+    first[:, :2], first[-1, ACCEPT] = 0, 1.8
+    first[list(map(MOVING.index, WARY)), ACCEPT] = list(WARY.values())
     return np.append(first, np.zeros((2, UNITS)))
 
 
