@@ -9,7 +9,7 @@ import stable_baselines3
 import torch
 
 from examples import draw_log
-from tvhc_agents import Features, Objective, compare, make, train
+from tvhc_agents import Features, Objective, compare, make, replay, train
 from tvhc_agents.learning import run_folder
 from tvhc_gym import InputError, Scenario, Team, load_scenario
 
@@ -150,3 +150,20 @@ def test_each_skills_surprises_have_mean_zero(action):
     assert found.shape[1] == 2 + 3
     assert (abs(found.mean(axis=0)) <= 4 * found.std(axis=0) / 300).all()
     assert (found.std(axis=0) > 0.05).sum() >= 4
+
+
+def test_charging_ahead_gives_each_job_its_whole_cost_as_it_starts():
+    scenario = load_scenario("fleet")
+    log, rule = draw_log(scenario, 400, 0), make("whittle", scenario)
+    envs = gym.make_vec("TVHC-v0", 1, scenario=scenario, observation="system", log=log, horizon=1e4)
+    envs.unwrapped.episodes.charge_ahead()
+    seen, costs = envs.reset(seed=0)[0], []
+    for _ in range(len(log)):
+        seen, rewards, *_ = envs.step(rule.predict(seen)[0])
+        costs.append(-rewards[0])
+    results = replay(scenario, log, ["whittle"])
+    assert sum(costs) == pytest.approx(results["whittle"].total_cost, rel=1e-4)
+    # The first jobs start at once, so each step pays for just its own.
+    stays = results.departures["whittle"] - log.arrivals
+    own = [scenario.classes[log.classes[n]].cost.integral(stays[n]) for n in range(12)]
+    assert costs[:12] == pytest.approx(own) and any(own)

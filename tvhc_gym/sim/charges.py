@@ -15,12 +15,13 @@ def job_left(
     sim: Sim, lane: int, number: int, served: np.bool_, wait: float, service: float, skill: int
 ) -> None:
     """A class's oldest job starts, or else gives up."""
-    step = lane_of(sim, lane).step
+    step, settings = lane_of(sim, lane).step, sim.settings[0]
     if not served:
         queue_of(sim, lane, number).abandoned += 1
         step.accrued -= sim.classes[np.uint64(number)].abandon_cost
-    if not served or sim.settings[0].cost_until_start:
-        step.accrued -= charged(sim, number, wait)
+    if not served or settings.cost_until_start:
+        step.accrued -= charged(sim, number, wait + service * settings.charges_ahead)
+        step.uncharged |= settings.charges_ahead
 
 
 @inline

@@ -187,6 +187,11 @@ class Episodes:
         """From now on, have a pool's `last_steps` say how lucky they were."""
         self._sim.settings["notes_luck"] = True
 
+    def charge_ahead(self) -> None:
+        """Have a pool charge for a job's whole service as it starts. Call it before a restart."""
+        if self._sim.pool and not (settings := self._sim.settings)["cost_until_start"][0]:
+            settings["cost_until_start"] = settings["charges_ahead"] = True
+
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""
         observation, mask = np.empty(self._length, np.float32), np.empty(self._actions, np.int8)

@@ -188,6 +188,7 @@ SETTINGS = _record(
     # Of episodes:
     expected_reward="?",
     notes_luck="?",
+    charges_ahead="?",  # see `Episodes.charge_ahead`
     most_steps="i8",
     log_slack="f8",  # they start at random up to this long into the log
     # Of runs:

@@ -24,6 +24,7 @@ class Recipe:
     expected_reward: bool = True  # where the scenario allows it
     skip_forced_steps: bool = True
     cancel_luck: bool = True  # where the scenario allows it; see `luck`
+    charge_ahead: bool = False  # no observation shows how old a job in service is
     backlog_power: float = 1.5  # see `Critic.scale`
     sharpening: float = 3.0  # by the end; it brings the sampled policy near the greedy one
 
@@ -40,11 +41,16 @@ _IN_A_POOL = {
 }
 """With faster learning, a policy gives up idling before it has found where that pays."""
 
-_FAR_SIGHTED: dict[str, Any] = {"reviews": 0.5, "backlog_power": 0.0, "value_lambda": 1.0}
+_FAR_SIGHTED: dict[str, Any] = {
+    "reviews": 0.5,
+    "backlog_power": 0.0,
+    "value_lambda": 1.0,
+    "charge_ahead": True,
+}
 _WITH_TEAMS = {
     "ppo": Recipe(10_000_000, learning_rate=3e-3, entropy=0.003, critic_first=0.05, **_FAR_SIGHTED),
     "a2c": Recipe(10_000_000, 128, 32, learning_rate=2e-3, critic_first=0.05, **_FAR_SIGHTED),
-    "dqn": replace(RECIPES["dqn"], learning_rate=5e-4, reviews=0.5),
+    "dqn": replace(RECIPES["dqn"], learning_rate=5e-4, reviews=0.5, charge_ahead=True),
 }
 """Help that is given now tells hundreds of steps later. Until the values know that, the actor would
 only unlearn its start."""

@@ -82,6 +82,8 @@ def _environment(training: Training, recipe: Recipe, rewards: Rewards) -> SB3Env
     )
     if recipe.cancel_luck:
         envs.episodes.note_luck()
+    if recipe.charge_ahead:
+        envs.episodes.charge_ahead()
     return SB3Env(envs, recipe.average_cost and rewards.by_busy_periods, rewards, details=False)
 
 

@@ -55,7 +55,7 @@ def train(
             a search among index rules.
         start: `"whittle"`, `"joint"`, `"general"`, which is `trained-general`, or `"scratch"`,
             which is shown no index. The default is `"whittle"`, for a pool `"joint"`, and for a
-            network with teams `"general"`.
+            network with teams whose costs stop at the start of service `"general"`.
         observation: `"ages"`, `"queues"` or `"system"`. The default is `"ages"`, and for a pool
             `"system"`.
         load: rescales the arrival rates together.

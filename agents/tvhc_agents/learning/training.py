@@ -114,7 +114,9 @@ def _defaults(scenario: Scenario, given: Mapping[str, object]) -> dict[str, Any]
     if not why_a_pool(scenario):
         return defaults | {"allow_idling": False}
     if not skills_of(scenario).are_alike:
-        start = "whittle" if given.get("algo") == "index" else "general"
+        # The general network has met few costs until the finish, and is a poor local best there.
+        by_index = given.get("algo") == "index" or scenario.cost_until == "finish"
+        start = "whittle" if by_index else "general"
         return defaults | {"start": start, "observation": "system", "allow_idling": True}
     idles = tasks.TASKS.get(scenario.name, {}).get("allow_idling", False)
     idles &= given.get("observation", "system") == "system"
