@@ -209,15 +209,16 @@ def _trained_ppo(scenario: Scenario) -> Policy:
 
 
 def _trained_index(scenario: Scenario) -> Policy:
+    without_teams(scenario, "trained-index", "use overflow, which is that search")
     return _shipped("index", scenario)
 
 
 def _shipped(algo: str, scenario: Scenario) -> Policy:
-    without_teams(scenario, f"trained-{algo}", "use overflow, or train your own")
     if scenario.name not in BUILT_IN:
         raise InputError(
             f"trained-{algo} exists for the built-in scenarios only, and "
-            f"{scenario.name!r} is not one; train your own with `tvhc train --algo {algo}`"
+            f"{scenario.name!r} is not one; use trained-general, or train your own with "
+            f"`tvhc train --algo {algo}`"
         )
     return run_folder.load_agent(SHIPPED / algo / scenario.name, scenario, f"trained-{algo}")
 

@@ -72,7 +72,7 @@ def test_whittle_unstable_below_load_1_is_reported_and_the_others_keep_their_cos
     assert own.cost > 0 and own.vs_whittle is None and "unstable" not in (own.warning or "")
 
 
-ALIKE = ("joint", "reserve", "optimal", "trained-ppo", "trained-index")
+ALIKE = ("joint", "reserve", "optimal", "trained-index")
 
 
 @pytest.mark.parametrize("name", [n for n in NAMED if n not in (*ALIKE, "overflow", "recorded")])

@@ -17,7 +17,7 @@ def train(
         str | None,
         Option(
             help="whittle, joint, general or scratch. "
-            "[default: whittle; joint for a pool; general for a network with teams]"
+            "[default: whittle; joint for a pool; mostly general with teams]"
         ),
     ] = None,
     observation: Annotated[
