@@ -1,14 +1,17 @@
-"""Train our learners on every task, score them beside the baselines, and write docs/leaderboard.md.
+"""Train our learners, score them beside the baselines, and write one table of the leaderboard.
 
-It takes about an hour and a half on one core. Finished runs are kept, so it can be stopped and
-started again, or be run for several `--only` at once.
+On one core `core` takes about two hours, `teams` one, and `unseen` half of one. Finished runs are
+kept, so it can be stopped and started again, or be run for several `--only` at once.
 """
 
 import argparse
 import itertools
+import re
 import time
 from pathlib import Path
+from typing import Any
 
+import hand_rules
 import tvhc_agents
 from tvhc_agents.learning import run_folder
 from tvhc_agents.registry import SHIPPED
@@ -26,19 +29,16 @@ LEARNERS = {
     "PPO": ("ppo", None),
     "PPO from scratch": ("ppo", "scratch"),
 }
-BASELINES = [
-    "reserve",
-    "joint",
-    "aalto",
-    "whittle",
-    "accumulated",
-    "priority",
-    "edf",
-    "gcmu",
-    "fcfs",
-]
+YARDSTICKS = {"hand rule": hand_rules.tuned, "Whittle at steps": hand_rules.AtSteps}
+_OURS, _CLASSIC = ["trained-general", "overflow"], ["aalto", "whittle", "gcmu", "fcfs"]
+_ON_CORE = ["trained-index", "reserve", "joint", "accumulated", "priority", "edf", *_CLASSIC]
+AGENTS = {
+    "core": [*LEARNERS, "trained-ppo", "trained-general", *YARDSTICKS, *_ON_CORE],
+    "teams": ["PPO", "trained-ppo", *_OURS, *_CLASSIC],
+    "unseen": [*_OURS, "whittle", "gcmu"],
+}
 PICTURED = ["index search", "PPO", "PPO from scratch", "reserve", "joint"]
-START, END = "<!-- leaderboard -->", "<!-- end -->"
+PAGE = DOCS / "leaderboard.md"
 
 
 def folder_of(out: Path, learner: str, task: str = "{task}", seed: object = "{seed}") -> Path:
@@ -46,11 +46,10 @@ def folder_of(out: Path, learner: str, task: str = "{task}", seed: object = "{se
     return out / learner.lower().replace(" ", "-") / f"{task}-{seed}"
 
 
-def train(out: Path, only: str) -> None:
+def train(out: Path, suite: str, learners: list[str], only: str) -> None:
     """Every run that is missing, each with the defaults of `tvhc train`."""
-    for seed, (learner, (algo, start)), task in itertools.product(
-        SEEDS, LEARNERS.items(), SUITES["core"]
-    ):
+    for seed, learner, task in itertools.product(SEEDS, learners, SUITES.get(suite, ())):
+        algo, start = LEARNERS[learner]
         folder = folder_of(out, learner, task, seed)
         if only in folder.as_posix() and not (folder / "seconds").exists():
             began = time.process_time()
@@ -61,13 +60,13 @@ def train(out: Path, only: str) -> None:
             print(f"{folder}: {run_folder.read_record(folder).best}", flush=True)
 
 
-def ship(out: Path) -> None:
+def ship(out: Path, suite: str, learners: list[str]) -> None:
     """The first seed's runs become trained-index and trained-ppo.
 
     Those for oldest ages are from release 1.0.0, whose users rely on their numbers.
     """
-    for learner, task in itertools.product(list(LEARNERS)[:2], SUITES["core"]):
-        if (observation := TASKS[task]["observation"]) != "ages":
+    for learner, task in itertools.product(learners, SUITES.get(suite, ())):
+        if (observation := TASKS[task]["observation"]) != "ages" and not LEARNERS[learner][1]:
             name = task if why_a_pool(load_scenario(task)) else f"{task}-{observation}"
             target = SHIPPED / LEARNERS[learner][0] / name
             run_folder.copy_agent(folder_of(out, learner, task, SEEDS[0]), target)
@@ -81,49 +80,69 @@ def cell(value: float | None, ci95: float | None) -> str:
     return f"{100 * value:z.{places}f} ± {100 * (ci95 or 0):.{places}f}".replace("-", "−")
 
 
-def table(scores: Scores, rows: list[TaskRow], with_score: bool) -> list[str]:
-    """A line for each agent, the best first."""
-    tasks = list(dict.fromkeys(row.task for row in rows))
-    header = ["agent", *["score"] * with_score, *(f"`{task}`" for task in tasks)]
-    lines = [header, ["---"] * len(header)]
-    for entry in sorted(scores.scores, key=lambda each: -(each.score or 0)):
+def lines_of(scores: Scores, rows: list[TaskRow], with_score: bool) -> list[list[str]]:
+    """The header, and a line for each agent. Of `unseen`'s many tasks it has only a summary."""
+    is_long = scores.settings["suite"] == "unseen"
+    tasks = [f"`{task}`" for task in dict.fromkeys(row.task for row in rows)]
+    lines = [
+        ["agent", *["score"] * with_score, *(["least", "median", "most"] if is_long else tasks)]
+    ]
+    for entry in scores.scores:
         if mine := [row for row in rows if row.agent == entry.agent]:
-            name = entry.agent if entry.agent in LEARNERS else f"`{entry.agent}`"
+            if is_long:
+                mine.sort(key=lambda row: -1e9 if row.saving is None else row.saving)
+                mine = [mine[0], mine[len(mine) // 2], mine[-1]]
+            name = entry.agent if entry.agent in LEARNERS | YARDSTICKS else f"`{entry.agent}`"
             score = [f"**{cell(entry.score, entry.score_ci95)}**"] * with_score
             lines.append([name, *score, *(cell(row.saving, row.saving_ci95) for row in mine)])
-    return [f"| {' | '.join(line)} |" for line in lines]
+    return lines
 
 
-def write(out: Path) -> None:
-    """Score everything, and replace the tables of the page and its picture."""
-    agents = {learner: str(folder_of(out, learner)) for learner in LEARNERS}
-    agents |= {name: name for name in (*BASELINES, "trained-index", "trained-ppo")}
-    scores = tvhc_agents.bench(agents)
-    scores.save(out)
-    lines = [*table(scores, scores.results, True), "", "On the paper's four experiments:", ""]
-    lines += [*table(scores, scores.no_harm, False), ""]
-    for learner in LEARNERS:
-        paths = folder_of(out, learner).parent.glob("*/seconds")
-        seconds = [int(path.read_text(encoding="utf-8")) for path in paths]
-        lines.append(f"- {learner} took {min(seconds)} to {max(seconds)} core-seconds for a run.")
-    page = (DOCS / "leaderboard.md").read_text(encoding="utf-8")
-    parts = [page.partition(START)[0] + START, *lines, END + page.partition(END)[2]]
-    files.write_text(DOCS / "leaderboard.md", "\n".join(parts))
-    pictured = {
-        "results": [row for row in scores.results if row.agent in PICTURED],
-        "scores": [row for row in scores.scores if row.agent in PICTURED],
-    }
-    savings.draw(scores.model_copy(update=pictured), DOCS / "images" / "leaderboard.png")
+def update(mark: str, header: list[str], *lines: list[str]) -> None:
+    """Put these agents' lines into the page's table after `mark`, with the best score first."""
+
+    def rank(line: list[str]) -> float:
+        score = re.match(r"\*\*(−?[\d.]+)", line[1])
+        return -float(score[1].replace("−", "-")) if score else 1e9
+
+    before, start, rest = PAGE.read_text(encoding="utf-8").partition(f"<!-- {mark} -->\n")
+    table, end, after = rest.partition("<!-- end -->")
+    earlier = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+    merged = sorted({line[0]: line for line in (*earlier, *lines)}.values(), key=rank)
+    table = "".join(
+        f"| {' | '.join(line)} |\n" for line in (header, ["---"] * len(header), *merged)
+    )
+    files.write_text(PAGE, before + start + table + end + after)
+
+
+def write(out: Path, suite: str, names: list[str]) -> None:
+    """Score these agents, and replace their lines on the page."""
+    known: dict[str, Any] = {each: str(folder_of(out, each)) for each in LEARNERS} | YARDSTICKS
+    scores = tvhc_agents.bench({name: known.get(name, name) for name in names}, suite=suite)
+    scores.save(out / suite)
+    update(suite, *lines_of(scores, scores.results, True))
+    if scores.no_harm:
+        update("paper", *lines_of(scores, scores.no_harm, False))
+    if suite == "core" and {*PICTURED} <= {*names}:
+        pictured = {
+            "results": [row for row in scores.results if row.agent in PICTURED],
+            "scores": [row for row in scores.scores if row.agent in PICTURED],
+        }
+        savings.draw(scores.model_copy(update=pictured), DOCS / "images" / "leaderboard.png")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=AGENTS)
+    parser.add_argument("--agents", help="only these, with commas between them")
     parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"))
-    parser.add_argument("--only", default="", help="train only the runs whose paths contain this")
+    parser.add_argument("--only", default="", help="only train, the runs whose paths contain this")
     parser.add_argument("--ship", action="store_true", help="remake trained-ppo and trained-index")
     options = parser.parse_args()
-    train(options.out, options.only)
+    chosen = options.agents.split(",") if options.agents else AGENTS[options.suite]
+    trained = [name for name in chosen if name in LEARNERS]
+    train(options.out, options.suite, trained, options.only)
     if options.ship:
-        ship(options.out)
+        ship(options.out, options.suite, trained)
     if not options.only:
-        write(options.out)
+        write(options.out, options.suite, chosen)
