@@ -27,8 +27,16 @@ import tvhc_agents
 from tvhc_agents import SkillFeatures
 from tvhc_gym import Scenario
 
-INDEX = SkillFeatures.names.index("index beside the team's usual")
 QUEUE, AGE = map(SkillFeatures.names.index, ("queue, if long", "age, in completions"))
+START = {
+    "index beside the team's usual": 0.5,
+    "risk to other classes' next jobs": -1.0,
+    "a cheaper team is free": -1.0,
+    "time to the deadline, in completions": -0.5,
+    "free servers beside the team's size": 1.5,
+    "queue, if long": 2.0,
+}
+"""A skill's score before learning: a guess at when it is wise to hold a job back."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,15 +44,15 @@ class Settings:
     """Each is also a flag."""
 
     seed: int = 0
-    steps: int = 10_000_000  # over all the systems
-    systems: int = 16
+    steps: int = 9_000_000  # over all the systems
+    systems: int = 24
     environments: int = 128  # of each system
     rollout: int = 64
     minibatch: int = 1024
-    learning_rate: float = 2e-3  # falls to zero over the run
+    learning_rate: float = 1e-3  # falls to zero over the run
     gae_lambda: float = 0.9
     clip: float = 0.2
-    critics_first: float = 0.08  # the share of the steps in which the actor stays as it is
+    critics_first: float = 0.1  # the share of the steps in which the actor stays as it is
     replications: int = 16  # for the score; the protocol asks for 256
 
 
@@ -62,15 +70,16 @@ class Actor(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.learnt = network(len(SkillFeatures.names), 32)
+        self.start = torch.tensor([START.get(name, 0.0) for name in SkillFeatures.names])
 
     def forward(self, rows: Tensor) -> Tensor:
         """From features by environment and skill. Those of a skill that is not open are zero."""
         is_open = rows[..., :8].any(-1)
         found = rows[is_open]
-        scores = 2 + 0.5 * found[:, INDEX] + 4 * self.learnt(found)
+        scores = 2.5 + found @ self.start + 2 * self.learnt(found)
         serving = torch.full(is_open.shape, -1e8).masked_scatter(is_open, scores)
         # Training hardly sees a huge queue or age, and idling there could make a system unstable.
-        idling = -1e6 * ((rows[..., QUEUE] > 1.8) | (rows[..., AGE] > 1.9)).any(-1, keepdim=True)
+        idling = -1e6 * ((rows[..., QUEUE] > 1.2) | (rows[..., AGE] > 1.9)).any(-1, keepdim=True)
         return torch.cat([serving, idling], 1)
 
     def choice(self, rows: Tensor, masks: Tensor) -> torch.distributions.Categorical:
@@ -186,6 +195,7 @@ def main() -> None:
     torch.set_num_threads(1)  # Networks this small gain nothing from more.
     threadpool_limits(1)
     agents = {"ppo": entry(train(settings))}
+    print("Scoring on 48 systems, which takes longer than training did", flush=True)
     print(tvhc_agents.bench(agents, suite="unseen", replications=settings.replications))
 
 
