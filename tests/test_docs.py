@@ -1,11 +1,14 @@
 """The docs' examples run, and their links lead somewhere. Long commands are shortened."""
 
+import json
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 from examples import ROOT, warns_if
 from tvhc_gym import load_scenario
@@ -21,12 +24,10 @@ SHORTER = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari asks for an author and the like.
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_every_example_runs(page, tvhc, monkeypatch):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", "datasets")
     monkeypatch.setattr("tvhc_agents.studies.benchmark.running.REPLICATION_JOBS", 1000)
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     names = {}
@@ -41,6 +42,24 @@ def test_every_example_runs(page, tvhc, monkeypatch):
             commands = (shlex.split(line, comments=True) for line in code.splitlines())
             for _, command, *arguments in (words for words in commands if words[:1] == ["tvhc"]):
                 assert tvhc(command, *arguments, *SHORTER.get(command, [])).stdout
+
+
+@pytest.mark.filterwarnings("ignore:.*is set to None")  # Minari asks for an author and the like.
+def test_the_offline_dataset_holds_every_step(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "")  # So that it is put back.
+    names = runpy.run_path(ROOT / "docs/examples/offline_dataset.py")
+    assert names["again"].total_steps == sum(len(each.actions) for each in names["episodes"])
+
+
+def test_the_notebook_trains_an_agent_and_plots_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells, names = json.loads((ROOT / "docs/examples/first-agent.ipynb").read_bytes())["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]).replace("1_000_000", "4000"), names)
+    pyplot.close(names["figure"])
+    bars = [bar.get_height() for bar in names["right"].patches]
+    assert bars == [-100 * names["results"][name].vs_whittle for name in ("PPO", "joint", "aalto")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

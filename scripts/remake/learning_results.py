@@ -1,4 +1,4 @@
-"""Train and score everything on the page docs/learning-results.md. It takes about an hour.
+"""Train and score the learners of docs/results.md, and some more. It takes about an hour.
 
 Finished runs are kept, so it can be stopped and started again.
 """
