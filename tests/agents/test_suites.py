@@ -85,7 +85,7 @@ def test_a_difference_goes_either_way_and_from_whittle_is_the_saving():
 
 
 def test_scores_of_an_earlier_release_say_that_they_have_no_differences():
-    scores = load_scores(next(DATA.rglob("bench.json")))
+    scores = load_scores(DATA / "format-1/bench")
     with pytest.raises(InputError, match="run bench again"):
         scores.difference(*[scores.settings["agents"][0]] * 2)
 
