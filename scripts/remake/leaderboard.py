@@ -35,7 +35,7 @@ _ON_CORE = ["trained-index", "reserve", "joint", "accumulated", "priority", "edf
 AGENTS = {
     "core": [*LEARNERS, "trained-ppo", "trained-general", *YARDSTICKS, *_ON_CORE],
     "teams": ["PPO", "trained-ppo", *_OURS, *_CLASSIC],
-    "unseen": [*_OURS, "whittle", "gcmu"],
+    "unseen": [*_OURS, "gcmu"],
 }
 PICTURED = ["index search", "PPO", "PPO from scratch", "reserve", "joint"]
 PAGE = DOCS / "leaderboard.md"

@@ -54,8 +54,8 @@ def train(
         algo: `"ppo"` (the default), `"a2c"` or `"dqn"`, which need the extra `train`; or `"index"`,
             a search among index rules.
         start: `"whittle"`, `"joint"`, `"general"`, which is `trained-general`, or `"scratch"`,
-            which is shown no index. The default is `"whittle"`, for a pool `"joint"`, and for a
-            network with teams whose costs stop at the start of service `"general"`.
+            which is shown no index. The default is `"whittle"`, and for a plain pool `"joint"`.
+            For a network with teams it is `"general"`, unless costs run until the finish.
         observation: `"ages"`, `"queues"` or `"system"`. The default is `"ages"`, and for a pool
             `"system"`.
         load: rescales the arrival rates together.
