@@ -144,13 +144,17 @@ def pool(servers: int) -> Work:
 
 
 def ring(count: int) -> Work:
-    """Whittle on teams of ten, each of which can help its two neighbours."""
+    """Whittle on teams of ten, each of which can help its two neighbours.
+
+    Every ring runs for the same time, so that the uncounted warm-up is the same share of its jobs.
+    """
     classes = [JobClass(str(n), 8, 1, Deadline(0.3, 1 + n % 3)) for n in range(count)]
     teams = [
         Team(f"team {n}", 10, {str((n + step) % count): 0.85 if step else 1 for step in (-1, 0, 1)})
         for n in range(count)
     ]
-    return simulation(Scenario(classes, teams=teams, cost_until="start"), "whittle", 1_500_000)
+    scenario = Scenario(classes, teams=teams, cost_until="start")
+    return simulation(scenario, "whittle", 125_000 * count)
 
 
 def network_and_loop() -> tuple[Work, Work]:
