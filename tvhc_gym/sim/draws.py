@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tvhc_gym.sim.jit import inline, rare
+from tvhc_gym.sim.jit import inline, rare, usually
 from tvhc_gym.support.arrays import Floats
 
 Bits = Any
@@ -53,7 +53,7 @@ def exponential(bits: Bits) -> float:
     """Exponential with mean 1."""
     layer = bits & np.uint64(_LAYERS - 1)
     value: float = uniform(bits) * _EDGES[layer]
-    return value if value < _EDGES[layer + np.uint64(1)] else _exponential_at_edge(bits)
+    return value if usually(value < _EDGES[layer + np.uint64(1)]) else _exponential_at_edge(bits)
 
 
 @rare

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tvhc_gym.sim import draws, periods, streams
-from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.jit import inline, usually
 from tvhc_gym.sim.layout import Record, Sim
 from tvhc_gym.sim.pieces import find_piece, piece_value
 
@@ -68,7 +68,7 @@ def note_due(sim: Sim, lane: int) -> float:
 def charged(sim: Sim, job_class: int, age: float) -> float:
     """What a job of this class has cost by `age`."""
     spec = sim.classes[np.uint64(job_class)]
-    if sim.settings[0].flat:
+    if usually(sim.settings[0].flat):
         return float(spec.flat_rate * max(age - spec.free_until, 0.0))
     return piece_value(find_piece(sim.pieces, spec.first_piece, spec.last_piece, age), age)
 

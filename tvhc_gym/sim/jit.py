@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import event, types
 from numba.extending import intrinsic, overload
 
@@ -106,6 +107,24 @@ def _unguessed(context: Any, condition: Any, if_so: Any, if_not: Any) -> Any:
 
 unguessed: Any = intrinsic(_unguessed)
 """`if_so if condition else if_not`, of one type, with no branch for the processor to misguess."""
+
+
+def _expecting(likely: bool) -> Any:
+    def expect(context: Any, condition: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            bit = arguments[0].type
+            hint = builder.module.declare_intrinsic(
+                "llvm.expect", [bit], ir.FunctionType(bit, [bit, bit])
+            )
+            return builder.call(hint, [arguments[0], bit(likely)])
+
+        return types.boolean(types.boolean), build
+
+    return intrinsic(expect)
+
+
+seldom, usually = _expecting(False), _expecting(True)
+"""The condition itself, with a hint of which branch the compiler should make the fast one."""
 
 
 def by_system(one_server: Function, pool: Function) -> Function:

@@ -109,8 +109,8 @@ SERVER = _record(
     # Its job, if it is busy:
     start="f8",
     arrival="f8",
-    skill="i8",
-    next_free="i8",
+    skill="i4",
+    next_free="i4",
 )
 
 MATCH = _record(finish="f8", server="i8")

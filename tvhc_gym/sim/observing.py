@@ -23,25 +23,31 @@ from tvhc_gym.support.arrays import Array
 
 
 @inline
-def _list_ages(sim: Sim, lane: int, number: int, ages: Array) -> tuple[int, int]:
-    """Fill `ages` with those of the first jobs behind a class's oldest.
+def _list_ages(
+    sim: Sim, lane: int, number: int, ages: Array, first: int, stride: int, room: int
+) -> tuple[int, int]:
+    """Put the ages of up to `room` jobs behind a class's oldest in `ages[first::stride]`.
 
     Returns how many jobs wait, and how many behind the oldest have given up.
     """
-    clock, queue, spec = clock_of(sim, lane), queue_of(sim, lane, number), sim.classes[number]
+    clock, queue, spec = (
+        clock_of(sim, lane),
+        queue_of(sim, lane, number),
+        sim.classes[np.uint64(number)],
+    )
     streams.find_coming(sim, clock, spec, queue)
     arrival, listed, left = queue.arrival, 0, 0
     for job in range(queue.job + 1, queue.coming_job):
-        if listed >= len(ages) and not spec.impatient:
+        if listed >= room and not spec.impatient:
             break
-        if listed >= len(ages) and queue.coming_job - queue.job > backlogs.LONG:
+        if listed >= room and queue.coming_job - queue.job > backlogs.LONG:
             left = backlogs.by_bundles(sim, lane, number)[1]
             break
         arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
         if backlogs.patience_of(sim, lane, number, job, arrival)[1]:
             left += 1
-        elif listed < len(ages):
-            ages[listed] = clock.now - arrival
+        elif listed < room:
+            ages[np.uint64(first + listed * stride)] = clock.now - arrival
             listed += 1
     return queue.coming_job - queue.job - left, left
 
@@ -88,17 +94,18 @@ _observe_servers = by_system(_observe_one_server, _observe_pool)
 @rare
 def _observe_more(sim: Sim, lane: int, observation: Array) -> None:
     clock, classes = clock_of(sim, lane), len(sim.classes)
-    observation[NEXT_AGE * classes :] = EMPTY
     for number in range(classes):
-        queue = queue_of(sim, lane, number)
-        behind = observation[NEXT_AGE * classes + number :: classes][:NEXT_JOBS]
-        observation[QUEUE_LENGTH * classes + number] = _list_ages(sim, lane, number, behind)[0]
-        observation[SERVICE_HAD * classes + number] = max(queue.size - queue.remaining, 0.0)
+        queue, first = queue_of(sim, lane, number), NEXT_AGE * classes + number
+        for place in range(NEXT_JOBS):
+            observation[np.uint64(first + place * classes)] = EMPTY
+        length = _list_ages(sim, lane, number, observation, first, classes, NEXT_JOBS)[0]
+        observation[np.uint64(QUEUE_LENGTH * classes + number)] = length
+        had = max(queue.size - queue.remaining, 0.0)
+        observation[np.uint64(SERVICE_HAD * classes + number)] = had
     if len(observation) == IN_SERVICE * classes:
         return
     _observe_servers(sim, lane, observation[IN_SERVICE * classes : SINE])
-    angle = periods.angle(clock, sim.settings[0], sim.stored)
-    observation[SINE], observation[COSINE] = math.sin(angle), math.cos(angle)
+    observation[SINE], observation[COSINE] = periods.on_the_dial(clock, sim.settings[0], sim.stored)
 
 
 @kernel
@@ -110,5 +117,5 @@ def list_ages(given: Sim, lane: int, job_class: int, ages: Array) -> tuple[int, 
     sim = refer_to(given)
     queue = queue_of(sim, lane, job_class)
     ages[0] = clock_of(sim, lane).now - queue.arrival
-    waiting, left = _list_ages(sim, lane, job_class, ages[1:])
+    waiting, left = _list_ages(sim, lane, job_class, ages, 1, 1, len(ages) - 1)
     return waiting, queue.abandoned + left

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tvhc_gym.sim.jit import inline, rare
+from tvhc_gym.sim.jit import inline, rare, usually
 from tvhc_gym.sim.layout import Record, Records
 
 
@@ -24,7 +24,7 @@ def after_gap(
     """When the integral of the class's profile, from `time` on, reaches `gap`."""
     if profiles is None:
         return time + gap
-    if job_class.slots == 0:
+    if usually(job_class.slots == 0):
         return time + gap
     start, number, into = _place(clock, time, job_class.slots)
     slot = profiles[np.uint64(job_class.first_slot + number)]
@@ -73,9 +73,12 @@ def change_shift(shifts: Records, team: Record, clock: Record, time: float) -> N
 
 
 @inline
-def angle(clock: Record, settings: Record, stored: Records) -> float:
-    """The place in the period by the local clock, in radians; 0 if there is no period."""
+def on_the_dial(clock: Record, settings: Record, stored: Records) -> tuple[float, float]:
+    """The sine and cosine of the place in the period, by the local clock."""
     lead, period = settings.shown_lead, settings.shown_period
+    if not period:
+        return 0.0, 1.0
     for place in range(settings.first_change, settings.first_change + settings.changes):
         lead += stored[place].size * (stored[place].arrival <= clock.now)
-    return 2 * math.pi * ((clock.now + clock.phase + lead) / period % 1) if period else 0.0
+    angle = 2 * math.pi * ((clock.now + clock.phase + lead) / period % 1)
+    return math.sin(angle), math.cos(angle)

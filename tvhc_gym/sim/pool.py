@@ -13,7 +13,7 @@ import numpy as np
 
 from tvhc_gym.sim import charges, dynamics, routing, streams, tallies, teams
 from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of, resolution, team_of
-from tvhc_gym.sim.jit import by_use, inline, rare
+from tvhc_gym.sim.jit import by_use, inline, rare, seldom, usually
 from tvhc_gym.sim.layout import Sim
 
 ANY_ARRIVAL = -1.0
@@ -59,7 +59,7 @@ def _pass_in_step(sim: Sim, lane: int, until: float) -> None:
 
 @inline
 def _pass_in_run(sim: Sim, lane: int, until: float) -> None:
-    if until < math.inf:  # Or else a log has ended.
+    if usually(until < math.inf):  # Or else a log has ended.
         clock_of(sim, lane).now = until
 
 
@@ -71,10 +71,12 @@ def _episode_is_over(sim: Sim, lane: int, earliest: float) -> bool:
 @inline
 def _run_is_over(sim: Sim, lane: int, earliest: float) -> bool:
     state, settings = lane_of(sim, lane), sim.settings[0]
-    if (state.clock.now if settings.saturated else earliest) >= state.clock.horizon:
+    if seldom((state.clock.now if settings.saturated else earliest) >= state.clock.horizon):
         return True
-    state.run.unstable = state.clock.now - earliest > settings.longest_wait
-    return bool(state.run.unstable)
+    if seldom(state.clock.now - earliest > settings.longest_wait):
+        state.run.unstable = True
+        return True
+    return False
 
 
 _pass_time = by_use(_pass_in_step, _pass_in_run)
@@ -99,16 +101,16 @@ def _stand_empty(sim: Sim, lane: int, until: float) -> None:
 def _settle(sim: Sim, lane: int) -> float:
     """Let all that is due by now happen, and survey the queues. Returns the oldest's arrival."""
     clock = clock_of(sim, lane)
-    if lane_of(sim, lane).pool.recount_at <= dynamics.note_due(sim, lane):
+    if seldom(lane_of(sim, lane).pool.recount_at <= dynamics.note_due(sim, lane)):
         teams.recount(sim, lane)
-    for number in range(len(sim.classes) if sim.settings[0].impatient else 0):
+    for number in range(len(sim.classes) if seldom(sim.settings[0].impatient) else 0):
         queue = queue_of(sim, lane, number)
         while dynamics.gave_up(clock, queue.arrival, queue.patience):
             _leave_queue(sim, lane, number, _GAVE_UP, 0.0, _ANY_SKILL)
     while True:
         clock.choices, clock.oldest, clock.next_arrival, earliest = routing.survey(sim, lane)
         # Rounding must not hide a job that arrives just as a server frees.
-        if clock.next_arrival > lane_of(sim, lane).pool.due:
+        if usually(clock.next_arrival > lane_of(sim, lane).pool.due):
             return earliest
         clock.now = clock.next_arrival
         dynamics.note_due(sim, lane)
@@ -122,12 +124,12 @@ def advance(sim: Sim, lane: int) -> None:
     while True:
         earliest, chance = routing.next_chance(sim, lane)
         least = resolution(clock)
-        if min(earliest - clock.now - least, earliest + least - state.pool.last_finish) > 0:
+        if seldom(min(earliest - clock.now - least, earliest + least - state.pool.last_finish) > 0):
             _stand_empty(sim, lane, earliest)
         else:
             _pass_time(sim, lane, chance)
         clock.over = _is_over(sim, lane, _settle(sim, lane))
-        if clock.over or clock.choices:
+        if usually(clock.choices > 0) or clock.over:
             return
 
 
@@ -138,7 +140,7 @@ def act(sim: Sim, lane: int, action: int, arrival: float, hold: float) -> None:
     The events are a finish, a change of shift, an oldest job giving up, and the given `arrival`.
     """
     clock = clock_of(sim, lane)
-    if action < sim.pool.skills.shape[1]:
+    if usually(action < sim.pool.skills.shape[1]):
         number, team, speed = routing.parts_of(sim, lane, action)
         queue = queue_of(sim, lane, number)
         service = queue.size / speed
@@ -148,10 +150,12 @@ def act(sim: Sim, lane: int, action: int, arrival: float, hold: float) -> None:
     until = min(clock.now + hold, lane_of(sim, lane).pool.recount_at, teams.release(sim, lane))
     for number in range(len(sim.classes)):
         queue = queue_of(sim, lane, number)
+        comes = queue.arrival if queue.arrival > clock.now else math.inf
         if arrival == ANY_ARRIVAL:
             streams.find_coming(sim, clock, sim.classes[number], queue)
+            comes = queue.coming_arrival
         gives_up = queue.arrival + max(queue.patience, 4 * resolution(clock))
-        until = min(until, queue.coming_arrival if arrival == ANY_ARRIVAL else arrival, gives_up)
+        until = min(until, comes, gives_up)
     _pass_time(sim, lane, max(until, clock.now + 2 * resolution(clock)))
 
 

@@ -112,8 +112,10 @@ def _survey_skills(sim: Sim, lane: int) -> Survey:
         queue = queue_of(sim, lane, number)
         arrival = queue.arrival
         earliest = min(earliest, arrival)
-        next_arrival = min(next_arrival, arrival if arrival - now > 0 else math.inf)
-        if max(arrival - now, queue.free_from - due) > 0:
+        if max(arrival, queue.free_from) > due:
+            continue
+        if arrival > now:
+            next_arrival = min(next_arrival, arrival)
             continue
         spec = sim.classes[np.uint64(number)]
         for place in range(spec.first_skill, spec.first_skill + spec.skills):
@@ -128,7 +130,7 @@ def _survey_skills(sim: Sim, lane: int) -> Survey:
 
 survey = by_teams(_survey_classes, _survey_skills)
 """How many skills are open, the one that FCFS takes, the next arrival to an empty class, and the
-arrival of the oldest job."""
+arrival of the oldest job. That next arrival counts only if it is due and could start."""
 
 
 @inline

@@ -7,7 +7,7 @@ from typing import Any
 from tvhc_gym.sim import draws, dynamics, one_server, pool
 from tvhc_gym.sim.actions import allowed, may_idle
 from tvhc_gym.sim.dynamics import ONLY_LANE, clock_of, lane_of
-from tvhc_gym.sim.jit import by_system, inline, kernel
+from tvhc_gym.sim.jit import by_system, inline, kernel, seldom
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
 from tvhc_gym.sim.references import refer_to
@@ -67,7 +67,7 @@ def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[...
         clock = sim.lanes[0].clock
         for _ in range(events):
             choices, chosen, next_arrival = next_choice(sim, ONLY_LANE)
-            if choices == 0:
+            if seldom(choices == 0):
                 return
             clock.decisions += 1
             hold = math.inf

@@ -15,7 +15,7 @@ from tvhc_gym.sim.jit import bound
 from tvhc_gym.sim.layout import FATE, TOTALS, Tally
 from tvhc_gym.support.arrays import Bools, Floats, Ints
 
-_EVENTS = 2**16
+_EVENTS = 2**18
 """In one compiled call, between which Python can be interrupted."""
 
 

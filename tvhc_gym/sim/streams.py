@@ -7,7 +7,7 @@ import numpy as np
 
 from tvhc_gym import sizes
 from tvhc_gym.sim import draws, periods
-from tvhc_gym.sim.jit import inline, rare
+from tvhc_gym.sim.jit import inline, rare, seldom, usually
 from tvhc_gym.sim.layout import Record, Records, Sim
 
 EXPONENTIAL, DETERMINISTIC, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(len(sizes.KINDS))
@@ -30,7 +30,7 @@ def arrival_of(
     sim: Sim, clock: Record, job_class: Record, queue: Record, job: int, after: float
 ) -> float:
     """When `job` arrives, given that the one before it arrived at `after`."""
-    if job < 0:
+    if seldom(job < 0):
         return float(sim.stored[queue.stored_end + job].arrival)
     gap = gap_before(job_class, queue, job)
     return periods.after_gap(sim.profiles, job_class, clock, after if job > 0 else 0.0, gap)
@@ -39,7 +39,7 @@ def arrival_of(
 @inline
 def size_of(stored: Records, job_class: Record, queue: Record, job: int) -> float:
     """How much service `job` needs."""
-    if job < 0 and stored[queue.stored_end + job].size != TO_BE_DRAWN:
+    if seldom(job < 0) and stored[queue.stored_end + job].size != TO_BE_DRAWN:
         return float(stored[queue.stored_end + job].size)
     return _drawn_size(stored, job_class, draws.bits_at(queue.size_key, job))
 
@@ -47,7 +47,7 @@ def size_of(stored: Records, job_class: Record, queue: Record, job: int) -> floa
 @inline
 def patience_of(stored: Records, job_class: Record, queue: Record, job: int) -> float:
     """How long `job` waits before it gives up."""
-    if not job_class.impatient:
+    if usually(not job_class.impatient):
         return math.inf
     bits = draws.bits_at(queue.patience_key, job)
     if job >= 0:
@@ -99,7 +99,7 @@ def _draw(
     stored: Records, bits: draws.Bits, kind: int, shape: float, first: int, samples: int
 ) -> float:
     """A size or a patience of mean 1."""
-    if kind == EXPONENTIAL:
+    if usually(kind == EXPONENTIAL):
         return draws.exponential(bits)
     if kind == EMPIRICAL:
         return float(stored[first + int(draws.uniform(bits) * samples)].size)

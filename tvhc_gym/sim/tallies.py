@@ -6,7 +6,7 @@ import numpy as np
 
 from tvhc_gym.sim import dynamics
 from tvhc_gym.sim.dynamics import lane_of, queue_of, skill_of
-from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.jit import inline, seldom
 from tvhc_gym.sim.layout import Record, Records, Sim
 from tvhc_gym.support.arrays import Floats
 
@@ -32,12 +32,13 @@ def _counts(
     """Whether a job arrived in the run's window. Where there are busy periods, every job counts."""
     if profiles is None:
         return True
-    if arrival < clock.window_start:
+    if seldom(arrival < clock.window_start):
         totals.wait_before = totals.wait_last = wait
         return False
-    if arrival < clock.horizon:
-        totals.wait_last = wait
-    return bool(arrival < clock.horizon)
+    if seldom(arrival >= clock.horizon):
+        return False
+    totals.wait_last = wait
+    return True
 
 
 @inline
@@ -82,7 +83,7 @@ def job_left(
     now, queue = lane_of(sim, lane).clock.now, queue_of(sim, lane, number)
     if add_job(sim, lane, number, queue.arrival, wait, wait + service, served):
         skill_of(sim, lane, skill).work += service
-    if len(sim.tally.fates):
+    if seldom(len(sim.tally.fates) > 0):
         fate = sim.tally.fates[queue.stored_end + queue.job]
         fate.start, fate.skill = now if served else math.nan, skill if served else dynamics.NOBODY
         fate.departure = now + service if served else queue.arrival + wait
