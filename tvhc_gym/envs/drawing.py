@@ -14,6 +14,7 @@ from tvhc_gym.envs.snapshot import MOST_JOBS, Servers, Snapshot
 from tvhc_gym.support import plotting
 from tvhc_gym.support.arrays import Array
 
+_SHADES = matplotlib.colormaps["YlOrRd"]  # Each lookup makes a copy, which is slow.
 _WIDTH, _HEADER, _FOOTER, _MARGIN = 720, 40, 40, 12
 _QUEUE_LEFT, _JOB = 150, 20
 _COUNTS, _TEAM, _GAP = 240, 24, 8
@@ -97,7 +98,7 @@ def _class_colour(number: int) -> str:
 
 def _colour(shade: float) -> tuple[int, ...]:
     # The root keeps a small cost apart from none.
-    return tuple(map(int, matplotlib.colormaps["YlOrRd"](float(shade) ** 0.5, bytes=True)[:3]))
+    return tuple(map(int, _SHADES(float(shade) ** 0.5, bytes=True)[:3]))
 
 
 def _write(
