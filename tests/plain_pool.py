@@ -1,5 +1,6 @@
 """A slow, plain pool that shares no code with the real one. It visits every instant of change."""
 
+import bisect
 import math
 from fractions import Fraction
 
@@ -30,8 +31,10 @@ def fates(log, teams, period, index, reserve=None, ages=()):
     now = arrivals[left[0]]
     while left:
         finishes = [[finish for finish in each if finish > now] for each in finishes]
-        left = [j for j in left if now <= arrivals[j] or now < arrivals[j] + patience[j]]
-        heads = {log.classes[job]: job for job in reversed(left) if arrivals[job] <= now}
+        come = bisect.bisect(left, now, key=arrivals.__getitem__)
+        waiting = [j for j in left[:come] if now == arrivals[j] or now < arrivals[j] + patience[j]]
+        left = waiting + left[come:]
+        heads = {log.classes[job]: job for job in reversed(waiting)}
         options = []
         for team, (servers, speeds) in enumerate(teams):
             free = servers[now // widths[team] % len(servers)] - len(finishes[team])
@@ -47,7 +50,8 @@ def fates(log, teams, period, index, reserve=None, ages=()):
             finishes[-team].append(now + sizes[job] / exact(speed))
             left.remove(job)
         elif left:
-            coming = [arrivals[job] + age for job in left for age in (0, patience[job], *ages)]
+            near = left[: len(waiting) + 1]
+            coming = [arrivals[job] + age for job in near for age in (0, patience[job], *ages)]
             coming += [(now // width + 1) * width for width in widths]
             now = min(time for each in (coming, *finishes) for time in each if time > now)
     return found, takers
