@@ -8,7 +8,7 @@ QUICK := tests/problem/logs tests/compatibility tests/test_reference.py \
 	$(patsubst %,tests/agents/test_%.py,advice habits honest_claims recorded rule_file showing theory) \
 	$(patsubst %,tests/cli/test_%.py,advise fit_and_replay outputs)
 
-.PHONY: demo test test-quick test-browser lint
+.PHONY: demo test test-quick test-long test-browser lint
 
 demo: $(INSTALLED)
 	$(BIN)/tvhc train sla-tiers --out runs/demo --overwrite
@@ -19,6 +19,9 @@ test: $(INSTALLED)
 
 test-quick: $(INSTALLED)
 	$(BIN)/pytest -q $(QUICK)
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m long
 
 test-browser: $(INSTALLED)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[browser]"

@@ -26,6 +26,23 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
+@pytest.fixture(autouse=True)
+def plain_layout(request, monkeypatch):
+    """Matplotlib's placing of axes takes a third of a picture's time, so only long tests do it."""
+    if not request.node.get_closest_marker("long"):
+        engine = "matplotlib.layout_engine.ConstrainedLayoutEngine"
+        monkeypatch.setattr(f"{engine}.execute", lambda *_: None)
+
+
+@pytest.fixture(scope="module")
+def brief_training():
+    """Fewer updates and checkpoint jobs in runs of a few thousand steps. Long ones are as usual."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tvhc_agents.learning.checkpoints._FEWEST_JOBS", 5000)
+        patch.setattr("tvhc_agents.learning.sb3_training._LEAST_UPDATES", 4)
+        yield
+
+
 @pytest.fixture
 def tvhc(tmp_path, monkeypatch):
     """Run a command in an empty folder, and check its exit code."""

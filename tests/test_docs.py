@@ -24,11 +24,16 @@ SHORTER = {
 }
 
 
+@pytest.fixture(autouse=True)
+def short_runs(monkeypatch, brief_training):
+    monkeypatch.setattr("tvhc_agents.studies.benchmark.running.REPLICATION_JOBS", 1000)
+    monkeypatch.setattr("tvhc_agents.evaluation.replications.REPLICATION_JOBS", 5000)
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_every_example_runs(page, tvhc, monkeypatch):
-    monkeypatch.setattr("tvhc_agents.studies.benchmark.running.REPLICATION_JOBS", 1000)
+def test_every_example_runs(page, tvhc):
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     names = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):

@@ -114,6 +114,7 @@ def test_a_torch_module_is_an_agent(monkeypatch):
         compare("polynomial", [as_trained(module, Features("polynomial"))], horizon=10)
 
 
+@pytest.mark.long
 def test_the_shipped_agents_reach_their_savings_on_every_task():
     best = dict(zip(TASKS, (0.135, 0.224, 0.057, 0.35, 0.066, 0.124, 0.62), strict=True))
     scores = bench(["trained-ppo", "trained-index"], list(TASKS), replications=16)

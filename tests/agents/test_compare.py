@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from examples import REFERENCE, two_classes
+from examples import REFERENCE, long, two_classes
 from tvhc_agents import compare, load_results, make
 from tvhc_agents.evaluation import cells, replications, statistics
 from tvhc_agents.studies import paper
@@ -15,10 +15,12 @@ from tvhc_gym.support import progress
 SHORT = {"horizon": 500, "replications": 4}
 
 
-@pytest.mark.parametrize(("name", "load"), sorted({(r["scenario"], r["load"]) for r in REFERENCE}))
+@pytest.mark.parametrize("load", ["0.8", long("0.9")])
+@pytest.mark.parametrize("name", sorted({row["scenario"] for row in REFERENCE}))
 def test_costs_agree_with_the_reference(name, load):
     # 95% intervals miss now and then, so each of these 156 checks allows half as much again.
     wanted = [row for row in REFERENCE if (row["scenario"], row["load"]) == (name, load)]
+    assert wanted
     results = compare(name, [row["agent"] for row in wanted], load=float(load), replications=20)
     for row in wanted:
         found = results[row["agent"]]
@@ -27,23 +29,26 @@ def test_costs_agree_with_the_reference(name, load):
             assert getattr(found, key) == pytest.approx(float(row[key]), abs=allowed), row
 
 
-def test_the_interval_holds_the_exact_cost_at_the_default_length():
-    scenario, held = load_scenario("counterexample"), 0
-    runs = [(make("fcfs", scenario), replications.Run.of(scenario, seed)) for seed in range(200)]
+@pytest.mark.parametrize(("load", "horizon"), [(0.6, 10_000), long(0.8, None)])
+def test_the_interval_holds_the_exact_cost(load, horizon):
+    scenario, held = load_scenario("counterexample", load), 0
+    fcfs = make("fcfs", scenario)
+    runs = [(fcfs, replications.Run.of(scenario, seed, horizon=horizon)) for seed in range(200)]
     for outcome in replications.simulate(runs, range(replications.REPLICATIONS), ""):
         cost, ci95 = statistics.ratio(outcome.cost.sum(1), outcome.duration)
-        held += abs(cost - 20) <= ci95
+        held += abs(cost - load / (1 - load) ** 2) <= ci95
     assert 180 <= held <= 198
 
 
-def test_control_variates_tighten_the_interval_and_keep_it_honest():
+@pytest.mark.parametrize(("seeds", "held"), [(30, 25), long(100, 88)])
+def test_control_variates_tighten_the_interval_and_keep_it_honest(seeds, held):
     exact = 3 * 0.3 / 0.7 + 0.4 * (1 / 0.7 + 0.55 / 0.21)
     rows = [
         compare(two_classes(), ["whittle"], horizon=1e4, seed=s, precision=0.4)["whittle"]
-        for s in range(100)
+        for s in range(seeds)
     ]
     plain = compare(two_classes(), ["whittle"], horizon=1e4)["whittle"]
-    assert sum(abs(row.cost - exact) <= row.ci95 for row in rows) >= 88
+    assert sum(abs(row.cost - exact) <= row.ci95 for row in rows) >= held
     assert np.median([row.ci95 for row in rows]) < plain.ci95 / 2
 
 

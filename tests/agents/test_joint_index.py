@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from examples import mixed_scenario, rescaled, two_classes
+from examples import long, mixed_scenario, rescaled, two_classes
 from tvhc_agents import compare, make
 from tvhc_agents.rules.joint import agent, curves
 from tvhc_agents.rules.joint.held import HeldSystem
-from tvhc_agents.studies.random_scenarios import KINDS, random_scenario
+from tvhc_agents.studies.random_scenarios import random_scenario
 from tvhc_gym import Constant, Deadline, InputError, JobClass, Polynomial, Scenario, load_scenario
 from tvhc_gym.curves import Curve
 from tvhc_gym.support import progress
@@ -77,9 +77,9 @@ def test_without_preemption_a_released_job_waits_as_in_cobhams_formula():
     ("scenario", "name", "most"),
     [
         ("sla-tiers", "joint", -0.118),
-        ("crowd", "joint", -0.198),
-        ("inference", "joint", -0.12),
-        ("emergency", "joint", -0.062),
+        long("crowd", "joint", -0.198),
+        long("inference", "joint", -0.12),
+        long("emergency", "joint", -0.062),
         ("call-centre", "joint", -0.33),
         ("two-deadlines", "joint", -0.001),
         ("hotline", "reserve", -0.6),
@@ -91,7 +91,7 @@ def test_it_beats_whittle_on_unseen_jobs(scenario, name, most):
     assert row.vs_whittle_ci95 < -most / 3
 
 
-@pytest.mark.parametrize("kind", [*(kind for kind in KINDS if kind != "teams"), None])
+@pytest.mark.parametrize("kind", [*map(long, ["mixed", "deadlines"]), "sizes", "pool", None])
 def test_it_does_no_harm_on_a_random_scenario(kind):
     scenario = random_scenario(7, 0, kind) if kind else mixed_scenario(1, preemptive=False)
     row = compare(scenario, ["joint"], replications=8, horizon=3e4 / scenario.arrival_rate)["joint"]

@@ -10,10 +10,12 @@ import stable_baselines3
 
 from examples import ONE_SERVER, ROOT, draw_log, episode, rescaled, two_classes
 from tvhc_agents import AverageCost, Features, compare, make, train
-from tvhc_agents.learning import luck, run_folder
+from tvhc_agents.learning import luck, run_folder, sb3_training
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import InputError, Scenario, Size, load_scenario
 from tvhc_gym.support import progress
+
+pytestmark = pytest.mark.usefixtures("brief_training")
 
 
 def observations(scenario, kind="ages"):
@@ -25,12 +27,13 @@ def observations(scenario, kind="ages"):
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
+def run(tmp_path_factory, brief_training):
     folder = tmp_path_factory.mktemp("run")
     train("two-deadlines", folder, steps=4000, tensorboard=True)
     return folder
 
 
+@pytest.mark.long
 def test_ppo_learns_to_beat_whittle_in_other_units(tmp_path):
     scenario = ROOT / "docs/examples/api-tiers.toml"
     row = compare(scenario, {"ppo": train(scenario, tmp_path, steps=1_000_000)}, replications=8)[
@@ -39,6 +42,7 @@ def test_ppo_learns_to_beat_whittle_in_other_units(tmp_path):
     assert row.vs_whittle + row.vs_whittle_ci95 < -0.02
 
 
+@pytest.mark.long
 def test_index_search_beats_whittle_and_describes_its_rule(tmp_path):
     agent = train("sla-tiers", tmp_path, algo="index", steps=12_000_000)
     assert compare("sla-tiers", {"found": agent}, replications=8)["found"].vs_whittle < -0.08
@@ -92,7 +96,9 @@ def test_the_same_seed_trains_the_same_network(run, tmp_path):
 
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 8000), ("dqn", 8000), ("index", 1_200_000)])
-def test_an_interrupted_run_keeps_its_best_and_resumes(tmp_path, algo, steps):
+def test_an_interrupted_run_keeps_its_best_and_resumes(tmp_path, monkeypatch, algo, steps):
+    monkeypatch.setattr(sb3_training, "_LEAST_UPDATES", 8)
+
     def interrupt(task, fraction):
         if task == "Training" and fraction > 0.5:
             raise KeyboardInterrupt
@@ -155,7 +161,8 @@ def test_an_agent_warns_away_from_home_and_refuses_other_classes(run):
 
 @pytest.mark.parametrize("name", ONE_SERVER)
 def test_the_shipped_agents_match_or_beat_whittle(name):
-    results = compare(name, ["trained-ppo", "trained-index"], replications=4)
+    rate = load_scenario(name).arrival_rate
+    results = compare(name, ["trained-ppo", "trained-index"], replications=4, horizon=1e5 / rate)
     most = {"sla-tiers": -0.1, "crowd": -0.19}.get(name, 0.005)
     assert max(row.vs_whittle for row in results.results[1:]) < most
 

@@ -14,6 +14,8 @@ from tvhc_agents.learning import run_folder
 from tvhc_agents.learning.weighted_index import Rule
 from tvhc_gym import InputError, load_scenario
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 
 def observations(task):
     envs = gym.make_vec(f"TVHC/{task}-v0", 500, skip_forced_steps=True)
@@ -58,6 +60,7 @@ def test_the_joint_start_is_the_joint_index_and_is_kept_in_the_folder(algo, tmp_
         make(tmp_path / "copy", scenario)
 
 
+@pytest.mark.long
 def test_index_search_learns_to_keep_servers_free(tmp_path):
     agent = train("TVHC/hotline-v0", tmp_path, algo="index", steps=4_000_000)
     assert compare("hotline", {"found": agent}, replications=4)["found"].vs_whittle < -0.45

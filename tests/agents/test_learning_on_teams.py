@@ -13,6 +13,8 @@ from tvhc_agents import Features, Objective, compare, make, replay, train
 from tvhc_agents.learning import run_folder
 from tvhc_gym import InputError, Scenario, Team, load_scenario
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 
 def observations(scenario, observation="system"):
     idles = not load_scenario(scenario).preemptive

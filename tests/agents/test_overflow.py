@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from examples import draw_log
+from examples import draw_log, long
 from tvhc_agents import compare, make, random_scenario, replay, words
 from tvhc_agents.advice import exporting
 from tvhc_agents.rules.overflow import agent, search
@@ -16,7 +16,7 @@ from tvhc_gym.sim import Restriction
 from tvhc_gym.support import progress, tables
 
 
-@pytest.mark.parametrize(("name", "saving"), [("two-desks", 0.17), ("hotline", 0.645)])
+@pytest.mark.parametrize(("name", "saving"), [("two-desks", 0.17), long("hotline", 0.645)])
 def test_it_saves_on_unseen_jobs_and_is_tuned_only_once(name, saving, monkeypatch):
     assert compare(name, ["overflow"])["overflow"].vs_whittle < -saving
     monkeypatch.setattr(search, "tuned", None)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from examples import DATA, POOLS, draw_log, erlang, erlang_pool, read_csv, two_classes
+from examples import DATA, POOLS, draw_log, erlang, erlang_pool, long, read_csv, two_classes
 from tvhc_agents import (
     AverageCost,
     compare,
@@ -70,7 +70,7 @@ def test_priority_on_two_servers_has_cobhams_waits():
 
 
 @pytest.mark.parametrize(
-    ("system", "horizon"), [((95, 1, 100), 600), ((120, 1, 100, 2), 20)], ids=["C", "A"]
+    ("system", "horizon"), [long((95, 1, 100), 600), ((120, 1, 100, 2), 20)], ids=["C", "A"]
 )
 def test_the_interval_holds_erlangs_exact_queue(system, horizon):
     scenario, held = erlang_pool(*system), 0

@@ -23,6 +23,8 @@ from tvhc_agents.learning import run_folder, sb3_training, seen_jobs
 from tvhc_gym import InputError, load_scenario, read_log
 from tvhc_gym.support import together
 
+pytestmark = pytest.mark.usefixtures("brief_training")
+
 STORED = DATA / "format-1"
 QUICK = {"algo": "index", "steps": 2000}
 

@@ -3,15 +3,16 @@ import math
 import numpy as np
 import pytest
 
-from examples import REFERENCE, rescaled, two_classes
+from examples import REFERENCE, long, rescaled, two_classes
 from tvhc_agents import compare, solve
 from tvhc_agents.optimum import solver
 from tvhc_gym import Exponential, InputError, JobClass, Polynomial, Scenario, Size
 
-TWO_CLASSES = ["counterexample", "lookahead", "one-deadline", "polynomial", "two-deadlines"]
+SOLVED = ["counterexample", "lookahead", "two-deadlines"]
+SOLVED += map(long, ["one-deadline", "polynomial", "three-class"])
 
 
-@pytest.mark.parametrize("load", [0.6, 0.8, 0.9])
+@pytest.mark.parametrize("load", [0.6, 0.8, long(0.9)])
 def test_on_the_counterexample_it_finds_fcfs_and_its_exact_cost(load):
     solution, exact = solve("counterexample", load), load / (1 - load) ** 2
     assert abs(solution.cost - exact) <= solution.error < 0.005 * exact
@@ -40,7 +41,7 @@ def test_on_lookahead_it_finds_whittles_threshold():
     assert solve("lookahead").agent.predict(ages)[0].tolist() == [1, 1, 1, 0, 0, 0]
 
 
-@pytest.mark.parametrize("name", [*TWO_CLASSES, "three-class"])
+@pytest.mark.parametrize("name", SOLVED)
 def test_its_costs_are_those_of_the_reference_and_of_simulation_and_nothing_is_cheaper(name):
     solution = solve(name)
     row = next(

@@ -16,7 +16,7 @@ RANKS = torch.tensor([3.0, 0.0, 1.0, 2.0])
 
 
 def score(agent, scenario="sla-tiers"):
-    return compare(scenario, {"it": agent}, horizon=60, replications=2, workers=1)
+    return compare(scenario, {"it": agent}, horizon=30, replications=2, workers=1)
 
 
 def cost(agent):

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import pytest
 
-from examples import DATA, draw_log, read_csv, two_classes, write_log
+from examples import DATA, draw_log, long, read_csv, two_classes, write_log
 from tvhc_agents.registry import NAMED
+from tvhc_agents.studies import paper
 from tvhc_gym import Deadline, JobClass, Scenario, load_scenario, save_scenario
 from tvhc_gym.scenario_file import BUILT_IN
 from tvhc_gym.support import files
+
+pytestmark = pytest.mark.usefixtures("brief_training")
 
 SHORT = ("--horizon", 300, "--replications", 4)
 ODD_NAMES = ["=SUM(A1)", "[bold]", "$x^$", "急ぎ", "_a\x1b[2J"]
@@ -147,7 +150,9 @@ def test_train_says_which_start_it_used_and_other_commands_take_its_folder(tvhc)
     assert Path("results/explanation.png").exists()
 
 
-def test_reproduce_writes_every_figure_and_says_which_claim_fails(tvhc):
+@pytest.mark.parametrize("loads", [(0.75,), long(paper.LOADS)], ids=["one load", "all"])
+def test_reproduce_writes_every_figure_and_says_which_claim_fails(tvhc, monkeypatch, loads):
+    monkeypatch.setattr(paper, "LOADS", loads)
     printed = tvhc("reproduce", "--quick", "--out", "o").stdout
     assert (len(list(Path("o").glob("*.png"))), len(list(Path("o").glob("*.pdf")))) == (5, 5)
     failed = [

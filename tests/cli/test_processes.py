@@ -16,6 +16,7 @@ from tvhc_agents import compare
 
 TVHC = [sys.executable, "-m", "tvhc_cli"]
 SWEEP = ["compare", "polynomial", "--agents", "gcmu,random", "--load", "0.5,0.6,0.7,0.8", "--json"]
+SWEEP += ["--replications", "8"]
 
 
 def run(command, **options):
@@ -43,10 +44,8 @@ def free_address():
 
 @pytest.fixture(scope="module")
 def expected():
-    return [
-        row.cost
-        for row in compare("polynomial", ["gcmu", "random"], load=[0.5, 0.6, 0.7, 0.8]).results
-    ]
+    results = compare("polynomial", ["gcmu", "random"], load=[0.5, 0.6, 0.7, 0.8], replications=8)
+    return [row.cost for row in results.results]
 
 
 def costs(output):

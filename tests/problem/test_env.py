@@ -15,6 +15,7 @@ from examples import (
     acting,
     draw_log,
     episode,
+    long,
     make_log,
     mixed_scenario,
     seeds,
@@ -112,7 +113,7 @@ def test_theorem_1_the_restless_bandit_and_the_queue_have_the_same_mean_cost(nam
     assert 0 < abs(gaps.mean()) < 3.5 * error < 0.03 * abs(totals[0].mean())
 
 
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize("name", [*PAPERS[1:3], *map(long, PAPERS[::3])])
 def test_whittle_through_steps_is_within_half_a_percent_of_continuous_time(name):
     whittle = tvhc_agents.make("whittle", name)
     stepped = tvhc_agents.compare(

@@ -20,6 +20,7 @@ from tvhc_gym.support.seeds import Purpose
 
 CHECKPOINTS = 10
 
+_FEWEST_JOBS, _MOST_JOBS = 50_000, 1_000_000
 _UNSTABLE = 1e6
 
 _LEARNING_SHARE = 0.7
@@ -28,7 +29,7 @@ _LEARNING_SHARE = 0.7
 
 def checkpoint_jobs(steps: int) -> int:
     """How many drawn jobs score the checkpoints of a run that starts with this many steps."""
-    return min(max(steps // 4, 50_000), 1_000_000)
+    return min(max(steps // 4, _FEWEST_JOBS), _MOST_JOBS)
 
 
 class Training:
