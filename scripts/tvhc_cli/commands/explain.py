@@ -72,7 +72,7 @@ def _explain_teams(scenario: "Scenario", agents: "Mapping[str, Agent]", picture:
     from tvhc_agents import words
     from tvhc_agents.evaluation import replications, scoring
     from tvhc_cli.figures import teams
-    from tvhc_gym.scenario import best_split, skills_of, teams_of
+    from tvhc_gym.scenario import best_split, skills_of, team_sizes, teams_of
     from tvhc_gym.support.notices import Topic
 
     split, staff = best_split(scenario), teams_of(scenario)
@@ -94,7 +94,7 @@ def _explain_teams(scenario: "Scenario", agents: "Mapping[str, Agent]", picture:
         else f"The bottleneck: {', '.join(tight)}."
     )
     run, busy = replications.Run.of(scenario, 0, horizon=_JOBS / scenario.arrival_rate), {}
-    servers = np.take([team.mean_servers for team in staff], skills_of(scenario).teams)
+    servers = np.take(team_sizes(scenario), skills_of(scenario).teams)
     found = replications.simulate([(a, run) for a in agents.values()], range(_RUNS), "Simulating")
     for (label, agent), totals in zip(agents.items(), found, strict=True):
         said = scoring.warning(run, agent, totals)
