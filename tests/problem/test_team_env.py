@@ -146,3 +146,14 @@ def test_rendering_shows_each_team_and_whom_it_serves():
         "  x: 1 on shift, serving 1 b",
         "  y: 2 on shift, serving 1 a",
     ]
+
+
+def test_a_job_that_arrives_as_another_teams_server_frees_is_seen_whatever_the_rounding():
+    classes = [JobClass(name, 0.1, 1, Constant(1)) for name in "ab"]
+    scenario = Scenario(classes, teams=[Team("A", 1, ["a"]), Team("B", 1, ["b"])])
+    assert 0.1 + 0.7 < 0.8
+    log = make_log(scenario, [0, 0.1, 0.5, 0.8, 50], [1, 0, 0, 1, 0], [9, 0.7, 1, 1, 1])
+    env = gym.make("TVHC-v0", scenario=scenario, log=log, horizon=50.0)
+    env.reset(seed=0)
+    env.step(1)
+    assert env.step(0)[0] == pytest.approx([0.3, 0])

@@ -137,7 +137,8 @@ def advance(sim: Sim, lane: int) -> None:
 def act(sim: Sim, lane: int, action: int, arrival: float, hold: float) -> None:
     """Start the oldest job of the skill `action`; or else idle for `hold`, or until an event.
 
-    The events are a finish, a change of shift, an oldest job giving up, and the given `arrival`.
+    The events are a finish, a change of shift, an oldest job giving up, and an arrival: to an
+    empty class, unless `arrival` is `ANY_ARRIVAL`.
     """
     clock = clock_of(sim, lane)
     if usually(action < sim.pool.skills.shape[1]):

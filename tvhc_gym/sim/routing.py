@@ -11,7 +11,7 @@ import numpy as np
 
 from tvhc_gym.sim import dynamics
 from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of, resolution, skill_of, team_of
-from tvhc_gym.sim.jit import by_teams, inline
+from tvhc_gym.sim.jit import by_teams, inline, seldom
 from tvhc_gym.sim.layout import Record, Sim
 
 Survey = tuple[int, int, float, float]
@@ -125,12 +125,14 @@ def _survey_skills(sim: Sim, lane: int) -> Survey:
                 skill_of(sim, lane, count).listed, count = skill, count + 1
                 if (arrival, -speed, skill) < rank:
                     oldest, rank = skill, (arrival, -speed, skill)
+    if seldom(sim.settings[0].from_log):  # There any arrival may fall on any finish.
+        next_arrival = dynamics.survey(sim, lane)[2]
     return count, oldest, next_arrival, earliest
 
 
 survey = by_teams(_survey_classes, _survey_skills)
 """How many skills are open, the one that FCFS takes, the next arrival to an empty class, and the
-arrival of the oldest job. That next arrival counts only if it is due and could start."""
+arrival of the oldest job. A drawn arrival may be left out unless it is due and could start."""
 
 
 @inline
