@@ -7,13 +7,13 @@ from tvhc_gym.sim.layout import Sim
 
 
 @inline
-def _never(sim: Sim, lane: int) -> bool:
+def _never(sim: Sim) -> bool:
     return False
 
 
 @inline
-def _while_busy(sim: Sim, lane: int) -> bool:
-    pool = lane_of(sim, lane).pool
+def _while_busy(sim: Sim) -> bool:
+    pool = lane_of(sim).pool
     return bool(sim.settings[0].allow_idling and pool.last_finish > pool.due)
 
 
@@ -39,8 +39,8 @@ is_open = by_teams(routing.class_waits, routing.is_open)
 
 
 @inline
-def allowed(sim: Sim, lane: int, action: int, oldest: int) -> int:
+def allowed(sim: Sim, action: int, oldest: int) -> int:
     """The action that is taken: what FCFS would do stands in for one that is masked."""
     if action == idling(sim):
-        return action if may_idle(sim, lane) else oldest
-    return action if is_open(sim, lane, action) else oldest
+        return action if may_idle(sim) else oldest
+    return action if is_open(sim, action) else oldest

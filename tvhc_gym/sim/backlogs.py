@@ -32,16 +32,14 @@ def room(lanes: int, classes: int) -> int:
 
 
 @inline
-def _endless(sim: Sim, lane: int, number: int, job: int, arrival: float) -> tuple[float, bool]:
+def _endless(sim: Sim, number: int, job: int, arrival: float) -> tuple[float, bool]:
     return math.inf, False
 
 
 @inline
-def _drawn(sim: Sim, lane: int, number: int, job: int, arrival: float) -> tuple[float, bool]:
-    patience = streams.patience_of(
-        sim.stored, sim.classes[number], queue_of(sim, lane, number), job
-    )
-    return patience, dynamics.gave_up(clock_of(sim, lane), arrival, patience)
+def _drawn(sim: Sim, number: int, job: int, arrival: float) -> tuple[float, bool]:
+    patience = streams.patience_of(sim.stored, sim.classes[number], queue_of(sim, number), job)
+    return patience, dynamics.gave_up(clock_of(sim), arrival, patience)
 
 
 patience_of = by_system(_endless, _drawn)
@@ -49,9 +47,9 @@ patience_of = by_system(_endless, _drawn)
 
 
 @inline
-def _cost_of(sim: Sim, lane: int, number: int, job: int, arrival: float) -> tuple[float, bool]:
-    patience, left = patience_of(sim, lane, number, job, arrival)
-    cost = charged(sim, number, patience if left else clock_of(sim, lane).now - arrival)
+def _cost_of(sim: Sim, number: int, job: int, arrival: float) -> tuple[float, bool]:
+    patience, left = patience_of(sim, number, job, arrival)
+    cost = charged(sim, number, patience if left else clock_of(sim).now - arrival)
     return cost + sim.classes[number].abandon_cost if left else cost, left
 
 
@@ -62,19 +60,19 @@ def _costs_anything(clock: Record, spec: Record, arrival: float) -> bool:
 
 
 @inline
-def accrued(sim: Sim, lane: int, number: int) -> float:
+def accrued(sim: Sim, number: int) -> float:
     """The cost so far of the jobs from a class's oldest on, with those that have given up.
 
     Under the expected reward the curve charged to the oldest job stands for them all. Where it
     can, this notes the queue's `rate`.
     """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, number)
+    clock, queue = clock_of(sim), queue_of(sim, number)
     spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
     queue.rate_until = -math.inf
     while _costs_anything(clock, spec, arrival):
         if queue.bundle_size or job == queue.job + LONG:
-            return by_bundles(sim, lane, number)[0]
-        total += _cost_of(sim, lane, number, job, arrival)[0]
+            return by_bundles(sim, number)[0]
+        total += _cost_of(sim, number, job, arrival)[0]
         if sim.settings[0].expected_reward:
             break
         job += 1
@@ -85,11 +83,11 @@ def accrued(sim: Sim, lane: int, number: int) -> float:
 
 
 @rare
-def by_bundles(sim: Sim, lane: int, number: int) -> tuple[float, int]:
+def by_bundles(sim: Sim, number: int) -> tuple[float, int]:
     """`accrued` for a long queue, and how many of those jobs have given up."""
-    clock, queue, spec = clock_of(sim, lane), queue_of(sim, lane, number), sim.classes[number]
+    clock, queue, spec = clock_of(sim), queue_of(sim, number), sim.classes[number]
     streams.find_coming(sim, clock, spec, queue)
-    bundles = sim.bundles[lane, number]
+    bundles = sim.bundles[0, number]
     size = _fit_size(queue, bundles)
     total, left, job, arrival = 0.0, 0, queue.job, queue.arrival
     place, soon = job // max(size, 1) + 1, clock.now + 4 * resolution(clock)
@@ -97,11 +95,11 @@ def by_bundles(sim: Sim, lane: int, number: int) -> tuple[float, int]:
         if size and job == place * size and job + size <= queue.coming_job:
             bundle = bundles[np.uint64(place & (len(bundles) - 1))]
             if bundle.first != job or soon >= bundle.end:
-                _make(sim, lane, number, job, arrival, bundle)
+                _make(sim, number, job, arrival, bundle)
             total, left = total + polynomial_value(bundle, clock.now), left + bundle.left
             place, job, arrival = place + 1, job + size, bundle.next_arrival
         else:
-            cost, has_left = _cost_of(sim, lane, number, job, arrival)
+            cost, has_left = _cost_of(sim, number, job, arrival)
             total, left, job = total + cost, left + has_left, job + 1
             arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
     return total, left
@@ -123,15 +121,15 @@ def _fit_size(queue: Record, bundles: Records) -> int:
 
 
 @inline
-def _make(sim: Sim, lane: int, number: int, first: int, arrival: float, bundle: Record) -> None:
+def _make(sim: Sim, number: int, first: int, arrival: float, bundle: Record) -> None:
     """Bundle the jobs from `first` on, as they are now."""
-    clock, queue, spec = clock_of(sim, lane), queue_of(sim, lane, number), sim.classes[number]
+    clock, queue, spec = clock_of(sim), queue_of(sim, number), sim.classes[number]
     bundle.first, bundle.start, bundle.end = first, clock.now, math.inf
     bundle.left = bundle.degree = 0
     for power in range(BUNDLE_DEGREE + 1):
         bundle.coefficients[power] = 0.0
     for job in range(first, first + queue.bundle_size):
-        patience, left = patience_of(sim, lane, number, job, arrival)
+        patience, left = patience_of(sim, number, job, arrival)
         age = patience if left else clock.now - arrival
         piece = find_piece(sim.pieces, spec.first_piece, spec.last_piece, age)
         if left:

@@ -42,12 +42,12 @@ def _by_observing(choose: Choose) -> Callable[..., run_loop.Decision]:
     def decide(
         sim: Sim, data: Any, observation: Floats, choices: int, oldest: int, next_arrival: float
     ) -> run_loop.Decision:
-        state = sim.lanes[0]
-        observe(sim, dynamics.ONLY_LANE, observation, None)
+        state = dynamics.lane_of(sim)
+        observe(sim, observation, None)
         luck = draws.uniform(draws.bits_at(state.run.luck_key, state.clock.decisions))
         chosen, hold = choose(data, observation, luck)
         hold = sim.settings[0].review_interval if hold == UNTIL_REVIEW else hold
-        chosen = allowed(sim, dynamics.ONLY_LANE, chosen, oldest)
+        chosen = allowed(sim, chosen, oldest)
         return chosen, hold, run_loop.any_arrival(sim, next_arrival)
 
     return decide

@@ -5,7 +5,7 @@ import numpy as np
 from tvhc_gym.sim import actions, dynamics, ranking
 from tvhc_gym.sim.choosers import Chooser
 from tvhc_gym.sim.crossing import AHEAD, first_zero, highest, line, overtake, parabola
-from tvhc_gym.sim.dynamics import ONLY_LANE, queue_of
+from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of
 from tvhc_gym.sim.jit import by_system, inline
 from tvhc_gym.sim.layout import Record, Sim, Table
 from tvhc_gym.sim.pieces import table_piece
@@ -38,21 +38,21 @@ def _contest(
 
     Rivals challenge in turn, round and round, until all of them have lost to one leader.
     """
-    now, classes = sim.lanes[0].clock.now, len(sim.classes)
-    hold = min(next_arrival - now, queue_of(sim, 0, leader).remaining)
+    now, classes = clock_of(sim).now, len(sim.classes)
+    hold = min(next_arrival - now, queue_of(sim, leader).remaining)
     rival, beaten, changes = leader, 0, 0
     while beaten < waiting - 1:
         rival = rival + 1 if rival + 1 < classes else 0
-        age = now - queue_of(sim, 0, rival).arrival
+        age = now - queue_of(sim, rival).arrival
         if age < 0:
             continue
-        leader_age = now - queue_of(sim, 0, leader).arrival
+        leader_age = now - queue_of(sim, leader).arrival
         time = _challenge(index, rival, age, leader, leader_age, hold, scratch)
         if time != AHEAD:
             hold, beaten = time, beaten + 1
         elif changes < waiting:
             leader, beaten, changes = rival, 0, changes + 1
-            hold = min(next_arrival - now, queue_of(sim, 0, leader).remaining)
+            hold = min(next_arrival - now, queue_of(sim, leader).remaining)
         else:
             # Rounding has put three indices in a circle. A moment later they will have parted.
             return leader, 0.0
@@ -69,7 +69,7 @@ def _highest_parabola(sim: Sim, index: Table, form: int, local: Floats) -> tuple
     leader, top, top_age, hold = 0, -np.inf, -1.0, np.inf
     whole = len(index.pieces) == len(sim.classes)
     for number in range(len(sim.classes)):
-        age = sim.lanes[0].clock.now - queue_of(sim, 0, number).arrival
+        age = clock_of(sim).now - queue_of(sim, number).arrival
         piece = index.pieces[number] if whole else table_piece(index, number, age)
         if form == LOG_LINES:
             value, slopes[number] = line(piece, age), piece.line_slope
@@ -94,14 +94,14 @@ def _contest_of_parabolas(
     That covers deadlines, priorities and low polynomials, and two plain passes are twice as fast.
     It also returns the next arrival that may take the lead, since the others need not interrupt.
     """
-    clock, values, slopes, curvatures = sim.lanes[0].clock, local[0], local[1], local[2]
+    clock, values, slopes, curvatures = clock_of(sim), local[0], local[1], local[2]
     leader, hold = _highest_parabola(sim, index, form, local)
-    hold, at = min(hold, queue_of(sim, 0, leader).remaining), np.uint64(leader)
+    hold, at = min(hold, queue_of(sim, leader).remaining), np.uint64(leader)
     top, top_slope, top_curvature = values[at], slopes[at], curvatures[at]
     # In a log any arrival may fall on a finish, and must then be seen whatever the rounding.
     stop = next_arrival if sim.settings[0].from_log else np.inf
     for number in range(len(sim.classes)):
-        arrival, gap = queue_of(sim, 0, number).arrival, values[number] - top
+        arrival, gap = queue_of(sim, number).arrival, values[number] - top
         slope, curvature = slopes[number] - top_slope, curvatures[number] - top_curvature
         absent = arrival - clock.now
         if min(hold - absent, max(gap, highest(gap, slope, curvature, hold))) > 0:
@@ -114,13 +114,13 @@ def _contest_of_parabolas(
 def _decide(
     sim: Sim, indices: Indices, observation: Floats, waiting: int, oldest: int, next_arrival: float
 ) -> Decision:
-    clock, run, table = sim.lanes[0].clock, sim.lanes[0].run, indices.table
+    clock, run, table = clock_of(sim), lane_of(sim).run, indices.table
     if indices.form != ANY:
         leader, hold, next_arrival = _contest_of_parabolas(
             sim, table, indices.form, next_arrival, indices.local
         )
     else:
-        leader = actions.allowed(sim, ONLY_LANE, max(clock.served, 0), oldest)
+        leader = actions.allowed(sim, max(clock.served, 0), oldest)
         leader, hold = _contest(sim, table, leader, waiting, next_arrival, indices.gap[0])
     # Go just past the crossing. Where rounding hides it, go twice as far each time.
     least = 2 * dynamics.resolution(clock)

@@ -18,33 +18,29 @@ from tvhc_gym.sim import actions, backlogs, periods, streams, teams
 from tvhc_gym.sim.dynamics import clock_of, queue_of, skill_of, team_of
 from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
-from tvhc_gym.sim.references import refer_to
+from tvhc_gym.sim.references import refer_to, turn_to
 from tvhc_gym.support.arrays import Array
 
 
 @inline
 def _list_ages(
-    sim: Sim, lane: int, number: int, ages: Array, first: int, stride: int, room: int
+    sim: Sim, number: int, ages: Array, first: int, stride: int, room: int
 ) -> tuple[int, int]:
     """Put the ages of up to `room` jobs behind a class's oldest in `ages[first::stride]`.
 
     Returns how many jobs wait, and how many behind the oldest have given up.
     """
-    clock, queue, spec = (
-        clock_of(sim, lane),
-        queue_of(sim, lane, number),
-        sim.classes[np.uint64(number)],
-    )
+    clock, queue, spec = (clock_of(sim), queue_of(sim, number), sim.classes[np.uint64(number)])
     streams.find_coming(sim, clock, spec, queue)
     arrival, listed, left = queue.arrival, 0, 0
     for job in range(queue.job + 1, queue.coming_job):
         if listed >= room and not spec.impatient:
             break
         if listed >= room and queue.coming_job - queue.job > backlogs.LONG:
-            left = backlogs.by_bundles(sim, lane, number)[1]
+            left = backlogs.by_bundles(sim, number)[1]
             break
         arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
-        if backlogs.patience_of(sim, lane, number, job, arrival)[1]:
+        if backlogs.patience_of(sim, number, job, arrival)[1]:
             left += 1
         elif listed < room:
             ages[np.uint64(first + listed * stride)] = clock.now - arrival
@@ -53,58 +49,58 @@ def _list_ages(
 
 
 @inline
-def observe(sim: Sim, lane: int, observation: Array, mask: Array | None) -> None:
+def observe(sim: Sim, observation: Array, mask: Array | None) -> None:
     """Fill `observation`, whose length says which kind it is, and `mask` if there is one.
 
     That marks the open classes or skills and, if it has room for it, whether idling is open.
     """
-    clock, classes = clock_of(sim, lane), len(sim.classes)
+    clock, classes = clock_of(sim), len(sim.classes)
     for number in range(classes):
-        age = clock.now - queue_of(sim, lane, number).arrival
+        age = clock.now - queue_of(sim, number).arrival
         # That is EMPTY for a negative age, with no branch for the processor to misguess.
         observation[np.uint64(number)] = max(min(math.copysign(math.inf, age), age), EMPTY)
     if mask is not None:
         for action in range(actions.idling(sim)):
-            mask[np.uint64(action)] = actions.is_open(sim, lane, action)
+            mask[np.uint64(action)] = actions.is_open(sim, action)
         if len(mask) > actions.idling(sim):
-            mask[actions.idling(sim)] = actions.may_idle(sim, lane)
+            mask[actions.idling(sim)] = actions.may_idle(sim)
     if len(observation) > classes:
-        _observe_more(sim, lane, observation)
+        _observe_more(sim, observation)
 
 
 @inline
-def _observe_one_server(sim: Sim, lane: int, servers: Array) -> None:
+def _observe_one_server(sim: Sim, servers: Array) -> None:
     servers[:] = 0
     servers[-1] = 1
 
 
 @inline
-def _observe_pool(sim: Sim, lane: int, servers: Array) -> None:
+def _observe_pool(sim: Sim, servers: Array) -> None:
     skills = sim.pool.skills.shape[1]
     for number in range(sim.pool.teams.shape[1]):
-        free = teams.free_servers(sim, lane, team_of(sim, lane, number))
+        free = teams.free_servers(sim, team_of(sim, number))
         servers[np.uint64(skills + number)] = free
     for number in range(skills):
-        servers[np.uint64(number)] = skill_of(sim, lane, number).in_service
+        servers[np.uint64(number)] = skill_of(sim, number).in_service
 
 
 _observe_servers = by_system(_observe_one_server, _observe_pool)
 
 
 @rare
-def _observe_more(sim: Sim, lane: int, observation: Array) -> None:
-    clock, classes = clock_of(sim, lane), len(sim.classes)
+def _observe_more(sim: Sim, observation: Array) -> None:
+    clock, classes = clock_of(sim), len(sim.classes)
     for number in range(classes):
-        queue, first = queue_of(sim, lane, number), NEXT_AGE * classes + number
+        queue, first = queue_of(sim, number), NEXT_AGE * classes + number
         for place in range(NEXT_JOBS):
             observation[np.uint64(first + place * classes)] = EMPTY
-        length = _list_ages(sim, lane, number, observation, first, classes, NEXT_JOBS)[0]
+        length = _list_ages(sim, number, observation, first, classes, NEXT_JOBS)[0]
         observation[np.uint64(QUEUE_LENGTH * classes + number)] = length
         had = max(queue.size - queue.remaining, 0.0)
         observation[np.uint64(SERVICE_HAD * classes + number)] = had
     if len(observation) == IN_SERVICE * classes:
         return
-    _observe_servers(sim, lane, observation[IN_SERVICE * classes : SINE])
+    _observe_servers(sim, observation[IN_SERVICE * classes : SINE])
     observation[SINE], observation[COSINE] = periods.on_the_dial(clock, sim.settings[0], sim.stored)
 
 
@@ -115,7 +111,8 @@ def list_ages(given: Sim, lane: int, job_class: int, ages: Array) -> tuple[int, 
     Returns how many wait, and how many of the episode's have given up.
     """
     sim = refer_to(given)
-    queue = queue_of(sim, lane, job_class)
-    ages[0] = clock_of(sim, lane).now - queue.arrival
-    waiting, left = _list_ages(sim, lane, job_class, ages, 1, 1, len(ages) - 1)
+    turn_to(sim, given, lane)
+    queue = queue_of(sim, job_class)
+    ages[0] = clock_of(sim).now - queue.arrival
+    waiting, left = _list_ages(sim, job_class, ages, 1, 1, len(ages) - 1)
     return waiting, queue.abandoned + left

@@ -29,12 +29,12 @@ def _interruption(sim: Sim, clock: Record, waiting: int, next_arrival: float, ho
 
 
 @inline
-def _serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
+def _serve(sim: Sim, job_class: int, until: float) -> float:
     """Serve a class's oldest job until it leaves or until `until`.
 
     Returns its response time, or `UNFINISHED`.
     """
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
+    clock, queue = clock_of(sim), queue_of(sim, job_class)
     clock.served = job_class
     finish = clock.now + queue.remaining
     # Rounding must not keep a job from leaving when an event falls on its last instant.
@@ -49,68 +49,66 @@ def _serve(sim: Sim, lane: int, job_class: int, until: float) -> float:
 
 
 @inline
-def _charge(sim: Sim, lane: int, served: int, response: float, start: float) -> None:
+def _charge(sim: Sim, served: int, response: float, start: float) -> None:
     """Add the cost since `start` to the step's."""
-    clock, step = clock_of(sim, lane), lane_of(sim, lane).step
+    clock, step = clock_of(sim), lane_of(sim).step
     if response > sim.classes[np.uint64(served)].free_until:
-        queue, final = queue_of(sim, lane, served), charged(sim, served, response)
+        queue, final = queue_of(sim, served), charged(sim, served, response)
         # Under the expected reward the next job starts from its own age, and brings no charge.
-        brought = backlogs.accrued(sim, lane, served) if sim.settings[0].expected_reward else 0.0
+        brought = backlogs.accrued(sim, served) if sim.settings[0].expected_reward else 0.0
         queue.accrued, queue.rate_until = queue.accrued - (final - brought), -math.inf
     for number in range(len(sim.classes)):
-        queue = queue_of(sim, lane, number)
+        queue = queue_of(sim, number)
         if clock.now <= queue.rate_until:
             accrued = queue.accrued + queue.rate * (clock.now - start)
         else:
-            accrued = backlogs.accrued(sim, lane, number)
+            accrued = backlogs.accrued(sim, number)
         step.cost += max(accrued - queue.accrued, 0.0)
         queue.accrued = accrued
 
 
 @inline
-def prepare(sim: Sim, lane: int) -> None:
+def prepare(sim: Sim) -> None:
     """Make an episode that has just begun ready for its first step."""
-    clock = clock_of(sim, lane)
+    clock = clock_of(sim)
     # A profile may bring no job before the horizon.
     clock.horizon = max(clock.horizon, clock.now)
-    lane_of(sim, lane).step.duration = clock.origin + clock.now
-    clock.choices, clock.oldest, clock.next_arrival = dynamics.survey(sim, lane)
+    lane_of(sim).step.duration = clock.origin + clock.now
+    clock.choices, clock.oldest, clock.next_arrival = dynamics.survey(sim)
     for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).accrued = backlogs.accrued(sim, lane, number)
+        queue_of(sim, number).accrued = backlogs.accrued(sim, number)
 
 
 @inline
-def move(sim: Sim, lane: int, served: int) -> None:
+def move(sim: Sim, served: int) -> None:
     """Serve a class until the next step would start, and add the time and cost to this step's."""
-    clock, step = clock_of(sim, lane), lane_of(sim, lane).step
+    clock, step = clock_of(sim), lane_of(sim).step
     start = clock.now
     until = _interruption(
         sim, clock, clock.choices, clock.next_arrival, sim.settings[0].review_interval
     )
-    _charge(sim, lane, served, _serve(sim, lane, served, min(until, clock.horizon)), start)
+    _charge(sim, served, _serve(sim, served, min(until, clock.horizon)), start)
     step.busy += 0.0 if clock.emptied else clock.now - start
-    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+    waiting, oldest, next_arrival = dynamics.survey(sim)
     end = clock.now if waiting else min(next_arrival, clock.horizon)
     step.duration += end - start
     clock.over = end >= clock.horizon
     if not waiting:
         clock.emptied = True
-        dynamics.idle_until(sim, lane, end)
-        waiting, oldest, next_arrival = dynamics.survey(sim, lane)
+        dynamics.idle_until(sim, end)
+        waiting, oldest, next_arrival = dynamics.survey(sim)
     clock.choices, clock.oldest, clock.next_arrival = waiting, oldest, next_arrival
 
 
 @inline
-def serve_for(
-    sim: Sim, lane: int, job_class: int, waiting: int, arrival: float, hold: float
-) -> None:
+def serve_for(sim: Sim, job_class: int, waiting: int, arrival: float, hold: float) -> None:
     """In a run: serve a class until the next event or for `hold`, and tally a job that leaves."""
-    clock, queue = clock_of(sim, lane), queue_of(sim, lane, job_class)
+    clock, queue = clock_of(sim), queue_of(sim, job_class)
     arrived, size = queue.arrival, queue.size
-    response = _serve(sim, lane, job_class, _interruption(sim, clock, waiting, arrival, hold))
+    response = _serve(sim, job_class, _interruption(sim, clock, waiting, arrival, hold))
     if response == UNFINISHED:
         return
-    tallies.add_job(sim, lane, job_class, arrived, max(response - size, 0.0), response, np.True_)
+    tallies.add_job(sim, job_class, arrived, max(response - size, 0.0), response, np.True_)
     if len(sim.tally.fates):
         sim.tally.fates[queue.stored_end + queue.job - 1].departure = clock.now
 
@@ -123,11 +121,11 @@ def _window_is_served(profiles: Records | None, clock: Record, oldest: Record) -
 
 
 @inline
-def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
+def next_choice(sim: Sim) -> tuple[int, int, float]:
     """In a run: `dynamics.survey`, after skipping idle time. Nobody waits only once it is over."""
-    clock, run = clock_of(sim, lane), lane_of(sim, lane).run
-    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
-    if waiting and _window_is_served(sim.profiles, clock, queue_of(sim, lane, oldest)):
+    clock, run = clock_of(sim), lane_of(sim).run
+    waiting, oldest, next_arrival = dynamics.survey(sim)
+    if waiting and _window_is_served(sim.profiles, clock, queue_of(sim, oldest)):
         clock.over, waiting = True, 0
     if waiting or clock.over:
         return waiting, oldest, next_arrival
@@ -140,5 +138,5 @@ def next_choice(sim: Sim, lane: int) -> tuple[int, int, float]:
         run.duration = clock.origin + (next_arrival if next_arrival < math.inf else clock.now)
         clock.over = True
         return waiting, oldest, next_arrival
-    dynamics.idle_until(sim, lane, next_arrival)
-    return dynamics.survey(sim, lane)
+    dynamics.idle_until(sim, next_arrival)
+    return dynamics.survey(sim)

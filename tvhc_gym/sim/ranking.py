@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tvhc_gym.observations import IN_SERVICE
 from tvhc_gym.sim import routing, teams
 from tvhc_gym.sim.crossing import AHEAD, line, overtake
-from tvhc_gym.sim.dynamics import ONLY_LANE, queue_of, resolution, team_of
+from tvhc_gym.sim.dynamics import clock_of, queue_of, resolution, team_of
 from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import PIECE, Record, Records, Sim, Table
 from tvhc_gym.sim.pieces import piece_value, table_piece
@@ -124,7 +124,7 @@ def _is_ahead(
 def _holds_back(sim: Sim, team: Record, reserve: int) -> bool:
     if reserve == _ENDLESS:
         return True
-    return teams.free_servers(sim, ONLY_LANE, team) <= reserve and team.busy > 0
+    return teams.free_servers(sim, team) <= reserve and team.busy > 0
 
 
 @inline
@@ -132,17 +132,17 @@ def decide(
     sim: Sim, indices: Indices, observation: Floats, choices: int, oldest: int, next_arrival: float
 ) -> Decision:
     """In a pool's run. Idling ends at an event, or when a delay or a reserve does."""
-    clock, hold = sim.lanes[0].clock, math.inf
+    clock, hold = clock_of(sim), math.inf
     leader, top, top_age, top_tier = len(indices.ranks), -math.inf, -1.0, -_ENDLESS
-    for place in range(routing.candidates(sim, ONLY_LANE)):
-        skill = routing.candidate(sim, ONLY_LANE, place)
-        number, team, _ = routing.parts_of(sim, ONLY_LANE, skill)
-        age, rank = clock.now - queue_of(sim, 0, number).arrival, indices.ranks[np.uint64(skill)]
+    for place in range(routing.candidates(sim)):
+        skill = routing.candidate(sim, place)
+        number, team, _ = routing.parts_of(sim, skill)
+        age, rank = clock.now - queue_of(sim, number).arrival, indices.ranks[np.uint64(skill)]
         if age < 0 or rank.tier < top_tier:
             continue
         if sim.settings[0].allow_idling:
             gate = _gate(indices, rank, age + resolution(clock))
-            if gate.reserve and _holds_back(sim, team_of(sim, ONLY_LANE, team), gate.reserve):
+            if gate.reserve and _holds_back(sim, team_of(sim, team), gate.reserve):
                 hold = min(hold, gate.until - age)
                 continue
         piece = table_piece(indices.table, skill, age)

@@ -2,6 +2,9 @@
 
 Numba would spell out every word of every array in it at each call, which for a `Sim` is over a
 hundred. Compiling that takes longer than compiling the simulator itself.
+
+A reference to a `Sim` is to one of its lanes, which it shows as lane 0. So only a kernel
+knows a lane's number, and works out once where that lane's records are.
 """
 
 import hashlib
@@ -10,6 +13,9 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+_BY_LANE = ("lanes", "queues", "bundles", "teams", "skills", "totals")
+"""The arrays in a `Sim` whose first axis is the lane."""
 
 
 class Reference(types.Type):
@@ -57,8 +63,31 @@ def _refer_to(context: Any, whole: Any) -> Any:
     return Reference(whole)(whole), store
 
 
+def _turn(context: Any, builder: Any, whole: Any, place: Any, given: Any, lane: Any) -> None:
+    for number, (name, part) in enumerate(zip(whole.fields, whole, strict=True)):
+        field = cgutils.gep_inbounds(builder, place, 0, number)
+        value = builder.extract_value(given, number)
+        if isinstance(part, types.BaseNamedTuple):
+            _turn(context, builder, part, field, value, lane)
+        elif name in _BY_LANE:
+            array = context.make_array(part)(context, builder, value)
+            offset = builder.mul(lane, builder.extract_value(array.strides, 0))
+            row = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+            turned = context.make_array(part)(context, builder, ref=field)
+            turned.data = builder.bitcast(row, array.data.type)
+
+
+def _turn_to(context: Any, reference: Reference, whole: Any, lane: Any) -> Any:
+    def turn(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _turn(context, builder, whole, *arguments)
+
+    return types.none(reference, whole, types.intp), turn
+
+
 register_model(Reference)(_Pointer)
 infer_getattr(_Fields)
 lower_getattr_generic(Reference)(_read)
 refer_to: Any = intrinsic(_refer_to)
 """A kernel calls this on the tuple that Python gave it. The result lasts until it returns."""
+turn_to: Any = intrinsic(_turn_to)
+"""`turn_to(sim, given, lane)` makes a kernel's reference one to that lane of the `Sim` given."""

@@ -18,13 +18,13 @@ Survey = tuple[int, int, float, float]
 
 
 @inline
-def _class_itself(sim: Sim, lane: int, skill: int) -> tuple[int, int, float]:
+def _class_itself(sim: Sim, skill: int) -> tuple[int, int, float]:
     return skill, dynamics.ONLY_TEAM, 1.0
 
 
 @inline
-def _parts_of(sim: Sim, lane: int, skill: int) -> tuple[int, int, float]:
-    found = skill_of(sim, lane, skill)
+def _parts_of(sim: Sim, skill: int) -> tuple[int, int, float]:
+    found = skill_of(sim, skill)
     return found.job_class, found.team, found.speed
 
 
@@ -33,33 +33,33 @@ parts_of = by_teams(_class_itself, _parts_of)
 
 
 @inline
-def class_waits(sim: Sim, lane: int, number: int) -> bool:
+def class_waits(sim: Sim, number: int) -> bool:
     """Whether a class has a job waiting."""
-    return bool(queue_of(sim, lane, number).arrival <= clock_of(sim, lane).now)
+    return bool(queue_of(sim, number).arrival <= clock_of(sim).now)
 
 
 @inline
-def is_open(sim: Sim, lane: int, skill: int) -> bool:
+def is_open(sim: Sim, skill: int) -> bool:
     """Whether a skill is open."""
-    number, team, _ = _parts_of(sim, lane, skill)
-    is_free = team_of(sim, lane, team).free_from <= lane_of(sim, lane).pool.due
-    return bool(class_waits(sim, lane, number) & is_free)
+    number, team, _ = _parts_of(sim, skill)
+    is_free = team_of(sim, team).free_from <= lane_of(sim).pool.due
+    return bool(class_waits(sim, number) & is_free)
 
 
 @inline
-def _unneeded(sim: Sim, lane: int, team: Record) -> None:
+def _unneeded(sim: Sim, team: Record) -> None:
     pass
 
 
 @inline
-def _tell_queues(sim: Sim, lane: int, team: Record) -> None:
+def _tell_queues(sim: Sim, team: Record) -> None:
     for skill in range(team.first_skill, team.first_skill + team.skills):
-        number = _parts_of(sim, lane, skill)[0]
+        number = _parts_of(sim, skill)[0]
         spec, first = sim.classes[np.uint64(number)], math.inf
         for place in range(spec.first_skill, spec.first_skill + spec.skills):
-            other = _parts_of(sim, lane, sim.pool.by_class[np.uint64(place)])[1]
-            first = min(first, team_of(sim, lane, other).free_from)
-        queue_of(sim, lane, number).free_from = first
+            other = _parts_of(sim, sim.pool.by_class[np.uint64(place)])[1]
+            first = min(first, team_of(sim, other).free_from)
+        queue_of(sim, number).free_from = first
 
 
 tell_queues = by_teams(_unneeded, _tell_queues)
@@ -73,20 +73,20 @@ def _later(ready: float, free: float, least: float) -> float:
 
 
 @inline
-def _teams_chance(sim: Sim, lane: int) -> tuple[float, float]:
-    clock, earliest = clock_of(sim, lane), math.inf
+def _teams_chance(sim: Sim) -> tuple[float, float]:
+    clock, earliest = clock_of(sim), math.inf
     for number in range(len(sim.classes)):
-        earliest = min(earliest, queue_of(sim, lane, number).arrival)
-    free = team_of(sim, lane, dynamics.ONLY_TEAM).free_from
+        earliest = min(earliest, queue_of(sim, number).arrival)
+    free = team_of(sim, dynamics.ONLY_TEAM).free_from
     return earliest, _later(max(clock.now, earliest), free, resolution(clock))
 
 
 @inline
-def _first_chance(sim: Sim, lane: int) -> tuple[float, float]:
-    clock = clock_of(sim, lane)
+def _first_chance(sim: Sim) -> tuple[float, float]:
+    clock = clock_of(sim)
     earliest, chance, least = math.inf, math.inf, resolution(clock)
     for number in range(len(sim.classes)):
-        queue = queue_of(sim, lane, number)
+        queue = queue_of(sim, number)
         earliest = min(earliest, queue.arrival)
         chance = min(chance, _later(queue.arrival, queue.free_from, least))
     return earliest, _later(clock.now, chance, least)
@@ -97,19 +97,19 @@ next_chance = by_teams(_teams_chance, _first_chance)
 
 
 @inline
-def _survey_classes(sim: Sim, lane: int) -> Survey:
-    waiting, oldest, next_arrival = dynamics.survey(sim, lane)
-    is_free = team_of(sim, lane, dynamics.ONLY_TEAM).free_from <= lane_of(sim, lane).pool.due
-    return waiting * is_free, oldest, next_arrival, queue_of(sim, lane, oldest).arrival
+def _survey_classes(sim: Sim) -> Survey:
+    waiting, oldest, next_arrival = dynamics.survey(sim)
+    is_free = team_of(sim, dynamics.ONLY_TEAM).free_from <= lane_of(sim).pool.due
+    return waiting * is_free, oldest, next_arrival, queue_of(sim, oldest).arrival
 
 
 @inline
-def _survey_skills(sim: Sim, lane: int) -> Survey:
-    now, due = clock_of(sim, lane).now, lane_of(sim, lane).pool.due
+def _survey_skills(sim: Sim) -> Survey:
+    now, due = clock_of(sim).now, lane_of(sim).pool.due
     count, oldest, rank = 0, 0, (math.inf, 0.0, 0)
     earliest = next_arrival = math.inf
     for number in range(len(sim.classes)):
-        queue = queue_of(sim, lane, number)
+        queue = queue_of(sim, number)
         arrival = queue.arrival
         earliest = min(earliest, arrival)
         if max(arrival, queue.free_from) > due:
@@ -120,13 +120,13 @@ def _survey_skills(sim: Sim, lane: int) -> Survey:
         spec = sim.classes[np.uint64(number)]
         for place in range(spec.first_skill, spec.first_skill + spec.skills):
             skill = sim.pool.by_class[np.uint64(place)]
-            _, team, speed = _parts_of(sim, lane, skill)
-            if team_of(sim, lane, team).free_from <= due:
-                skill_of(sim, lane, count).listed, count = skill, count + 1
+            _, team, speed = _parts_of(sim, skill)
+            if team_of(sim, team).free_from <= due:
+                skill_of(sim, count).listed, count = skill, count + 1
                 if (arrival, -speed, skill) < rank:
                     oldest, rank = skill, (arrival, -speed, skill)
     if seldom(sim.settings[0].from_log):  # There any arrival may fall on any finish.
-        next_arrival = dynamics.survey(sim, lane)[2]
+        next_arrival = dynamics.survey(sim)[2]
     return count, oldest, next_arrival, earliest
 
 
@@ -136,23 +136,23 @@ arrival of the oldest job. A drawn arrival may be left out unless it is due and 
 
 
 @inline
-def _each_class(sim: Sim, lane: int) -> int:
+def _each_class(sim: Sim) -> int:
     return len(sim.classes)
 
 
 @inline
-def _each_listed(sim: Sim, lane: int) -> int:
-    return int(clock_of(sim, lane).choices)
+def _each_listed(sim: Sim) -> int:
+    return int(clock_of(sim).choices)
 
 
 @inline
-def _nth_class(sim: Sim, lane: int, place: int) -> int:
+def _nth_class(sim: Sim, place: int) -> int:
     return place
 
 
 @inline
-def _nth_listed(sim: Sim, lane: int, place: int) -> int:
-    return int(skill_of(sim, lane, place).listed)
+def _nth_listed(sim: Sim, place: int) -> int:
+    return int(skill_of(sim, place).listed)
 
 
 candidates, candidate = by_teams(_each_class, _each_listed), by_teams(_nth_class, _nth_listed)

@@ -6,11 +6,11 @@ from typing import Any
 
 from tvhc_gym.sim import draws, dynamics, one_server, pool
 from tvhc_gym.sim.actions import allowed, may_idle
-from tvhc_gym.sim.dynamics import ONLY_LANE, clock_of, lane_of
+from tvhc_gym.sim.dynamics import clock_of, lane_of
 from tvhc_gym.sim.jit import by_system, inline, kernel, seldom
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
-from tvhc_gym.sim.references import refer_to
+from tvhc_gym.sim.references import refer_to, turn_to
 from tvhc_gym.support.arrays import Array, Floats, Ints
 
 OVER, ASKING, UNDER_WAY = range(3)
@@ -22,7 +22,7 @@ Decision = tuple[int, float, float]
 
 
 @inline
-def _nothing(sim: Sim, lane: int) -> None:
+def _nothing(sim: Sim) -> None:
     pass
 
 
@@ -49,9 +49,10 @@ def start(given: Sim, luck: int) -> None:
     """Start a run in each lane. `luck` seeds the policy's own random numbers."""
     sim = refer_to(given)
     for lane in range(len(sim.lanes)):
-        dynamics.begin(sim, lane)
-        _open(sim, lane)
-        state = lane_of(sim, lane)
+        turn_to(sim, given, lane)
+        dynamics.begin(sim)
+        _open(sim)
+        state = lane_of(sim)
         state.run.luck_key = draws.bits_at(draws.bits_at(state.clock.key, 1), luck)
 
 
@@ -64,9 +65,9 @@ def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[...
 
     def run(given: Sim, data: Any, observation: Floats, events: int) -> None:
         sim = refer_to(given)
-        clock = sim.lanes[0].clock
+        clock = clock_of(sim)
         for _ in range(events):
-            choices, chosen, next_arrival = next_choice(sim, ONLY_LANE)
+            choices, chosen, next_arrival = next_choice(sim)
             if seldom(choices == 0):
                 return
             clock.decisions += 1
@@ -75,7 +76,7 @@ def loop_around(decide: Callable[..., Decision], named_for: Any) -> Callable[...
                 chosen, hold, next_arrival = decide(
                     sim, data, observation, choices, chosen, next_arrival
                 )
-            serve_for(sim, ONLY_LANE, chosen, choices, next_arrival, hold)
+            serve_for(sim, chosen, choices, next_arrival, hold)
 
     return kernel(run, around=named_for)
 
@@ -97,22 +98,23 @@ def run_to_choices(
     sim = refer_to(given)
     status, settings = OVER, sim.settings[0]
     for lane in range(len(actions)):
-        clock = clock_of(sim, lane)
+        turn_to(sim, given, lane)
+        clock = clock_of(sim)
         acting = answered and asking[lane]
         asking[lane] &= not answered
         for _ in range(0 if asking[lane] else _EVENTS_FOR_A_LANE):
-            choices, oldest, next_arrival = next_choice(sim, lane)
+            choices, oldest, next_arrival = next_choice(sim)
             if choices == 0:
                 break
-            if not acting and (choices > 1 or may_idle(sim, lane) or not settings.skip_forced):
+            if not acting and (choices > 1 or may_idle(sim) or not settings.skip_forced):
                 asking[lane], emptied[lane], clock.emptied = True, clock.emptied, False
-                observe(sim, lane, observations[lane], masks[lane])
+                observe(sim, observations[lane], masks[lane])
                 break
-            chosen, acting = allowed(sim, lane, actions[lane], oldest), False
+            chosen, acting = allowed(sim, actions[lane], oldest), False
             serve_for(
-                sim, lane, chosen, choices, any_arrival(sim, next_arrival), settings.review_interval
+                sim, chosen, choices, any_arrival(sim, next_arrival), settings.review_interval
             )
-        if lane_of(sim, lane).run.unstable:  # One such lane settles the matter.
+        if lane_of(sim).run.unstable:  # One such lane settles the matter.
             return OVER
         status = max(status, OVER if clock.over else ASKING if asking[lane] else UNDER_WAY)
     return status

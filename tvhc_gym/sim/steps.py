@@ -6,11 +6,11 @@ import numpy as np
 
 from tvhc_gym.sim import dynamics, one_server, pool_steps
 from tvhc_gym.sim.actions import allowed, idling, may_idle
-from tvhc_gym.sim.dynamics import ONLY_LANE, clock_of, lane_of, queue_of
+from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of
 from tvhc_gym.sim.jit import by_system, inline, kernel, rare
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
-from tvhc_gym.sim.references import refer_to
+from tvhc_gym.sim.references import refer_to, turn_to
 from tvhc_gym.support.arrays import Array, Bools, Floats, Ints
 
 DONE, BAD_ACTION, OVERFLOWED = range(3)
@@ -27,14 +27,14 @@ _prepare = by_system(one_server.prepare, pool_steps.prepare)
 
 
 @inline
-def _step(sim: Sim, lane: int, action: int) -> None:
-    clock, step, settings = clock_of(sim, lane), lane_of(sim, lane).step, sim.settings[0]
+def _step(sim: Sim, action: int) -> None:
+    clock, step, settings = clock_of(sim), lane_of(sim).step, sim.settings[0]
     step.duration = step.cost = step.busy = 0.0
     clock.emptied, step.first_move = False, True
-    served = first_served = allowed(sim, lane, action, clock.oldest)
+    served = first_served = allowed(sim, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
-        _move(sim, lane, served)
-        if not settings.skip_forced or clock.over or clock.choices > 1 or may_idle(sim, lane):
+        _move(sim, served)
+        if not settings.skip_forced or clock.over or clock.choices > 1 or may_idle(sim):
             break
         served = clock.oldest
     clock.served = first_served if first_served < idling(sim) else dynamics.NOBODY
@@ -44,37 +44,37 @@ def _step(sim: Sim, lane: int, action: int) -> None:
 
 
 @inline
-def _report(sim: Sim, lane: int, observation: Array, mask: Array) -> float:
+def _report(sim: Sim, observation: Array, mask: Array) -> float:
     """Fill the observation and the mask, and return the episode's time."""
-    clock, length = clock_of(sim, lane), sim.settings[0].episode_length
-    observe(sim, lane, observation, mask)
+    clock, length = clock_of(sim), sim.settings[0].episode_length
+    observe(sim, observation, mask)
     return float(clock.origin + clock.now if clock.now < clock.horizon else length)
 
 
 @inline
-def begin(sim: Sim, lane: int, backlog: Ints) -> None:
+def begin(sim: Sim, backlog: Ints) -> None:
     """Begin a lane's next episode, with `backlog[i]` stored jobs waiting in class i, if given."""
     for number in range(len(sim.classes)):
-        queue_of(sim, lane, number).job = -backlog[number] if len(backlog) else 0
-    step = lane_of(sim, lane).step
+        queue_of(sim, number).job = -backlog[number] if len(backlog) else 0
+    step = lane_of(sim).step
     step.duration = step.cost = step.episode_cost = 0.0
-    dynamics.begin(sim, lane)
+    dynamics.begin(sim)
 
 
 @rare
-def restart(sim: Sim, lane: int, backlog: Ints) -> None:
+def restart(sim: Sim, backlog: Ints) -> None:
     """`begin`, and go on to the first step."""
-    begin(sim, lane, backlog)
-    _prepare(sim, lane)
+    begin(sim, backlog)
+    _prepare(sim)
 
 
 @kernel
 def step_one(given: Sim, action: int, observation: Array, mask: Array) -> Step:
     """Step lane 0."""
     sim = refer_to(given)
-    _step(sim, ONLY_LANE, action)
-    clock, step = sim.lanes[0].clock, sim.lanes[0].step
-    time = _report(sim, ONLY_LANE, observation, mask)
+    _step(sim, action)
+    clock, step = clock_of(sim), lane_of(sim).step
+    time = _report(sim, observation, mask)
     return time, step.duration, step.cost, clock.served, clock.emptied, clock.over
 
 
@@ -106,14 +106,11 @@ class Reports(NamedTuple):
 
 @inline
 def _report_to(sim: Sim, lane: int, reports: Reports) -> None:
-    clock, step, at = clock_of(sim, lane), lane_of(sim, lane).step, np.uint64(lane)
-    reports.time[at] = _report(sim, lane, reports.observation[at], reports.action_mask[at])
+    clock, step, at = clock_of(sim), lane_of(sim).step, np.uint64(lane)
+    reports.time[at] = _report(sim, reports.observation[at], reports.action_mask[at])
     reports.duration[at], reports.cost[at] = step.duration, step.cost
-    reports.served[at], reports.emptied[at], reports.over[at] = (
-        clock.served,
-        clock.emptied,
-        clock.over,
-    )
+    reports.served[at], reports.emptied[at] = clock.served, clock.emptied
+    reports.over[at] = clock.over
 
 
 @kernel
@@ -128,10 +125,11 @@ def step_all(given: Sim, actions: Ints, reports: Reports) -> int:
             return BAD_ACTION
     total = 0.0
     for lane in range(len(actions)):
-        if clock_of(sim, lane).over:
-            restart(sim, lane, actions[:0])
+        turn_to(sim, given, lane)
+        if clock_of(sim).over:
+            restart(sim, actions[:0])
         else:
-            _step(sim, lane, actions[lane])
+            _step(sim, actions[lane])
         _report_to(sim, lane, reports)
         total += reports.cost[lane]
     return DONE if total < np.inf else OVERFLOWED
@@ -142,6 +140,7 @@ def restart_some(given: Sim, chosen: Bools, backlog: Ints, reports: Reports) -> 
     """Restart the chosen lanes, and report on all."""
     sim = refer_to(given)
     for lane in range(len(chosen)):
+        turn_to(sim, given, lane)
         if chosen[lane]:
-            restart(sim, lane, backlog)
+            restart(sim, backlog)
         _report_to(sim, lane, reports)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tvhc_gym.sim import dynamics
-from tvhc_gym.sim.dynamics import lane_of, queue_of, skill_of
+from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of, skill_of
 from tvhc_gym.sim.jit import inline, seldom
 from tvhc_gym.sim.layout import Record, Records, Sim
 from tvhc_gym.support.arrays import Floats
@@ -43,17 +43,11 @@ def _counts(
 
 @inline
 def add_job(
-    sim: Sim,
-    lane: int,
-    number: int,
-    arrival: float,
-    wait: float,
-    stay: float,
-    served: bool | np.bool_,
+    sim: Sim, number: int, arrival: float, wait: float, stay: float, served: bool | np.bool_
 ) -> bool:
     """Count a job that left after `stay`, if it arrived in the window. Returns whether it did."""
-    state, settings, spec = lane_of(sim, lane), sim.settings[0], sim.classes[np.uint64(number)]
-    totals = sim.tally.totals[np.uint64(lane), np.uint64(number)]
+    state, settings, spec = lane_of(sim), sim.settings[0], sim.classes[np.uint64(number)]
+    totals = sim.tally.totals[0, np.uint64(number)]
     if not _counts(sim.profiles, state.clock, totals, arrival, wait):
         return False
     age = wait if settings.cost_until_start else stay
@@ -77,12 +71,12 @@ def add_job(
 
 @inline
 def job_left(
-    sim: Sim, lane: int, number: int, served: np.bool_, wait: float, service: float, skill: int
+    sim: Sim, number: int, served: np.bool_, wait: float, service: float, skill: int
 ) -> None:
     """In a pool, a class's oldest job starts, or else gives up and has no `service`."""
-    now, queue = lane_of(sim, lane).clock.now, queue_of(sim, lane, number)
-    if add_job(sim, lane, number, queue.arrival, wait, wait + service, served):
-        skill_of(sim, lane, skill).work += service
+    now, queue = clock_of(sim).now, queue_of(sim, number)
+    if add_job(sim, number, queue.arrival, wait, wait + service, served):
+        skill_of(sim, skill).work += service
     if seldom(len(sim.tally.fates) > 0):
         fate = sim.tally.fates[queue.stored_end + queue.job]
         fate.start, fate.skill = now if served else math.nan, skill if served else dynamics.NOBODY

@@ -18,7 +18,7 @@ from tvhc_gym.sim.layout import Record, Sim
 
 
 @inline
-def _uncharged(sim: Sim, lane: int, server: Record, finish: float) -> None:
+def _uncharged(sim: Sim, server: Record, finish: float) -> None:
     pass
 
 
@@ -32,7 +32,7 @@ def next_finish(sim: Sim, team: Record) -> float:
 
 
 @inline
-def _note_free_from(sim: Sim, lane: int, team: Record) -> None:
+def _note_free_from(sim: Sim, team: Record) -> None:
     """Note the first time at which a server may be free."""
     if team.busy < team.servers:
         team.free_from = -math.inf
@@ -40,73 +40,73 @@ def _note_free_from(sim: Sim, lane: int, team: Record) -> None:
         team.free_from = min(next_finish(sim, team), team.shift_end)
     else:
         team.free_from = next_finish(sim, team)
-    routing.tell_queues(sim, lane, team)
+    routing.tell_queues(sim, team)
 
 
 @inline
-def free_servers(sim: Sim, lane: int, team: Record) -> int:
+def free_servers(sim: Sim, team: Record) -> int:
     """How many are free. This releases those that have finished, so `busy` is then exact too."""
     first = tournament.winner_of(sim.pool.matches, team)
-    while first.finish <= lane_of(sim, lane).pool.due:
+    while first.finish <= lane_of(sim).pool.due:
         server = sim.pool.servers[np.uint64(team.first_server + first.server)]
-        _finished(sim, lane, server, first.finish)
-        skill_of(sim, lane, server.skill).in_service -= 1
+        _finished(sim, server, first.finish)
+        skill_of(sim, server.skill).in_service -= 1
         server.next_free, team.first_free, team.busy = team.first_free, first.server, team.busy - 1
         tournament.set_finish(sim.pool.matches, team, first.server, math.inf)
     return int(max(team.servers - team.busy, 0))
 
 
 @inline
-def take(sim: Sim, lane: int, team: Record, skill: int, arrival: float, finish: float) -> None:
+def take(sim: Sim, team: Record, skill: int, arrival: float, finish: float) -> None:
     """Give a job to a free server."""
-    state, first = lane_of(sim, lane), tournament.winner_of(sim.pool.matches, team)
+    state, first = lane_of(sim), tournament.winner_of(sim.pool.matches, team)
     # An episode has released its servers by now, so it misses no charge here.
     has_finished = team.busy >= team.servers
     number = first.server if has_finished else team.first_free
     server = sim.pool.servers[np.uint64(team.first_server + number)]
     if has_finished:
-        skill_of(sim, lane, server.skill).in_service -= 1
+        skill_of(sim, server.skill).in_service -= 1
     else:
         team.first_free, team.busy = server.next_free, team.busy + 1
     server.start, server.arrival, server.skill = state.clock.now, arrival, skill
-    skill_of(sim, lane, skill).in_service += 1
+    skill_of(sim, skill).in_service += 1
     state.pool.last_finish = max(state.pool.last_finish, finish)
     tournament.set_finish(sim.pool.matches, team, number, finish)
-    _note_free_from(sim, lane, team)
+    _note_free_from(sim, team)
 
 
 @inline
-def release(sim: Sim, lane: int) -> float:
+def release(sim: Sim) -> float:
     """Release every team's servers that have finished. Returns the next finish of any."""
     soonest = math.inf
-    for team in sim.pool.teams[np.uint64(lane)]:
-        free_servers(sim, lane, team)
+    for team in sim.pool.teams[0]:
+        free_servers(sim, team)
         soonest = min(soonest, next_finish(sim, team))
     return soonest
 
 
 @rare
-def recount(sim: Sim, lane: int) -> None:
+def recount(sim: Sim) -> None:
     """Put each team on its present shift. One that is over its number is counted at each finish."""
-    state = lane_of(sim, lane)
+    state = lane_of(sim)
     clock, state.pool.recount_at = state.clock, math.inf
-    note_due(sim, lane)
-    for team in sim.pool.teams[lane]:
+    note_due(sim)
+    for team in sim.pool.teams[0]:
         periods.change_shift(sim.pool.shifts, team, clock, clock.now + 2 * resolution(clock))
-        free_servers(sim, lane, team)
-        _note_free_from(sim, lane, team)
+        free_servers(sim, team)
+        _note_free_from(sim, team)
         over = next_finish(sim, team) if team.busy > team.servers else math.inf
         state.pool.recount_at = min(state.pool.recount_at, team.shift_end, over)
 
 
 @inline
-def clear(sim: Sim, lane: int) -> None:
+def clear(sim: Sim) -> None:
     """Make every server free, and on shift until the next `recount`."""
-    state = lane_of(sim, lane)
+    state = lane_of(sim)
     state.pool.last_finish = state.pool.recount_at = -math.inf
-    for skill in sim.pool.skills[lane]:
+    for skill in sim.pool.skills[0]:
         skill.in_service = 0
-    for team in sim.pool.teams[lane]:
+    for team in sim.pool.teams[0]:
         team.busy, team.first_free, team.free_from = 0, 0, -math.inf
         team.servers = team.most_servers
         for number in range(team.most_servers):
