@@ -10,6 +10,7 @@ from tvhc_gym import observations
 from tvhc_gym.checks import InputError
 from tvhc_gym.sim import build, lanes, redrawing, steps
 from tvhc_gym.sim.build import System
+from tvhc_gym.sim.held import Held
 from tvhc_gym.sim.jit import bound
 from tvhc_gym.sim.layout import JOB, Records
 from tvhc_gym.sim.observing import list_ages
@@ -195,7 +196,7 @@ class Episodes:
     def step_one(self, action: int) -> tuple[Floats32, Array, steps.Step]:
         """Step the first lane, whose episode is running. Returns the observation and mask too."""
         observation, mask = np.empty(self._length, np.float32), np.empty(self._actions, np.int8)
-        self._step_one = self._step_one or bound(steps.step_one, self._sim)
+        self._step_one = self._step_one or bound(steps.step_one, Held.of(self._sim))
         step = self._step_one(action, observation, mask)
         if not step[2] < math.inf:
             raise InputError(build.OVERFLOW)

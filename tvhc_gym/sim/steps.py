@@ -69,9 +69,8 @@ def restart(sim: Sim, backlog: Ints) -> None:
 
 
 @kernel
-def step_one(given: Sim, action: int, observation: Array, mask: Array) -> Step:
-    """Step lane 0."""
-    sim = refer_to(given)
+def step_one(sim: Sim, action: int, observation: Array, mask: Array) -> Step:
+    """Step lane 0 of a `Sim` that is `Held`."""
     _step(sim, action)
     clock, step = clock_of(sim), lane_of(sim).step
     time = _report(sim, observation, mask)
