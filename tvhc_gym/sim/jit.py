@@ -24,6 +24,7 @@ _INTERNAL: dict[str, Any] = {
     "pipeline_class": linking.Pipeline,
 }
 _entries: dict[object, Any] = {}
+_picks: dict[object, Any] = {}
 
 
 def kernel(function: Function, around: Any = None, **options: Any) -> Function:
@@ -141,7 +142,10 @@ def by_teams(alike: Function, teams: Function) -> Function:
 
 
 def by_use(episode: Function, run: Function) -> Function:
-    """The same, from one for the steps of an episode and one for a long run."""
+    """The same, from one for the steps of an episode and one for a long run.
+
+    Any of these three may be given the result of another.
+    """
     return _by_part(["tally"], episode, run)
 
 
@@ -157,8 +161,9 @@ def _by_part(path: list[str], without: Function, with_it: Function) -> Function:
         for name in path:
             part = part if part == types.none else part.field(name)
         chosen: Any = without if part == types.none else with_it
-        return chosen.py_func
+        return _picks[chosen](sim) if chosen in _picks else chosen.py_func
 
+    _picks[either] = pick
     return cast(Function, either)
 
 

@@ -1,8 +1,10 @@
 """Which skills are open: a job of the class waits, and the team has a free server.
 
-Each question has a general answer, and a short one for a single team with all speeds 1, whose
-skills are its classes. In general each queue keeps the first `free_from` of its teams, so that
-only the classes that can start have their skills looked at.
+A single team with all speeds 1 has its classes for skills. With any other teams:
+
+- an episode looks at every skill, as its mask must anyway, with no branch to misguess;
+- a run has each queue keep the first `free_from` of its teams, and looks only at the skills of the
+  classes that can start. So hundreds of teams stay fast.
 """
 
 import math
@@ -11,7 +13,7 @@ import numpy as np
 
 from tvhc_gym.sim import dynamics
 from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of, resolution, skill_of, team_of
-from tvhc_gym.sim.jit import by_teams, inline, seldom
+from tvhc_gym.sim.jit import by_teams, by_use, inline, seldom, unguessed
 from tvhc_gym.sim.layout import Record, Sim
 
 Survey = tuple[int, int, float, float]
@@ -62,7 +64,7 @@ def _tell_queues(sim: Sim, team: Record) -> None:
         queue_of(sim, number).free_from = first
 
 
-tell_queues = by_teams(_unneeded, _tell_queues)
+tell_queues = by_teams(_unneeded, by_use(_unneeded, _tell_queues))
 """A team's `free_from` has changed."""
 
 
@@ -82,7 +84,19 @@ def _teams_chance(sim: Sim) -> tuple[float, float]:
 
 
 @inline
-def _first_chance(sim: Sim) -> tuple[float, float]:
+def _skills_chance(sim: Sim) -> tuple[float, float]:
+    clock = clock_of(sim)
+    earliest, chance, least = math.inf, math.inf, resolution(clock)
+    for skill in range(sim.pool.skills.shape[1]):
+        number, team, _ = _parts_of(sim, skill)
+        arrival = queue_of(sim, number).arrival
+        earliest = min(earliest, arrival)
+        chance = min(chance, _later(arrival, team_of(sim, team).free_from, least))
+    return earliest, _later(clock.now, chance, least)
+
+
+@inline
+def _queues_chance(sim: Sim) -> tuple[float, float]:
     clock = clock_of(sim)
     earliest, chance, least = math.inf, math.inf, resolution(clock)
     for number in range(len(sim.classes)):
@@ -92,7 +106,7 @@ def _first_chance(sim: Sim) -> tuple[float, float]:
     return earliest, _later(clock.now, chance, least)
 
 
-next_chance = by_teams(_teams_chance, _first_chance)
+next_chance = by_teams(_teams_chance, by_use(_skills_chance, _queues_chance))
 """The arrival of the oldest job, and a time before which none can start."""
 
 
@@ -105,6 +119,21 @@ def _survey_classes(sim: Sim) -> Survey:
 
 @inline
 def _survey_skills(sim: Sim) -> Survey:
+    count, oldest, now = 0, 0, clock_of(sim).now
+    first = fastest = earliest = next_arrival = math.inf
+    for skill in range(sim.pool.skills.shape[1]):
+        number, _, speed = _parts_of(sim, skill)
+        arrival, counts = queue_of(sim, number).arrival, is_open(sim, skill)
+        leads = counts & ((arrival < first) | ((arrival == first) & (speed > fastest)))
+        count, oldest = count + counts, unguessed(leads, skill, oldest)
+        first, fastest = unguessed(leads, arrival, first), unguessed(leads, speed, fastest)
+        next_arrival = min(next_arrival, arrival if arrival - now > 0 else math.inf)
+        earliest = min(earliest, arrival)
+    return count, oldest, next_arrival, earliest
+
+
+@inline
+def _survey_queues(sim: Sim) -> Survey:
     now, due = clock_of(sim).now, lane_of(sim).pool.due
     count, oldest, rank = 0, 0, (math.inf, 0.0, 0)
     earliest = next_arrival = math.inf
@@ -130,9 +159,9 @@ def _survey_skills(sim: Sim) -> Survey:
     return count, oldest, next_arrival, earliest
 
 
-survey = by_teams(_survey_classes, _survey_skills)
+survey = by_teams(_survey_classes, by_use(_survey_skills, _survey_queues))
 """How many skills are open, the one that FCFS takes, the next arrival to an empty class, and the
-arrival of the oldest job. A drawn arrival may be left out unless it is due and could start."""
+arrival of the oldest job. A run may leave out a drawn arrival that cannot start yet."""
 
 
 @inline
@@ -156,4 +185,5 @@ def _nth_listed(sim: Sim, place: int) -> int:
 
 
 candidates, candidate = by_teams(_each_class, _each_listed), by_teams(_nth_class, _nth_listed)
-"""How many skills a policy should look at, and each of them. They are open if their class waits."""
+"""How many skills a run's policy should look at, and each of them. They are open if their
+class waits."""
