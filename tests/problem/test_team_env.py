@@ -53,6 +53,31 @@ def test_an_episodes_rewards_sum_to_the_cost_of_its_jobs(seed):
     assert_steps_follow_the_replay(*random_teams(seed), "cmu", "queues")
 
 
+@given(seeds)
+def test_each_observation_lists_the_jobs_that_wait_under_any_actions(seed):
+    (scenario, log), rng = random_teams(seed), np.random.default_rng(seed)
+    arguments = {"observation": "queues", "allow_idling": True, "horizon": 3 * log.span + 900}
+    with notices.muted():
+        env = gym.make("TVHC-v0", scenario=scenario, log=log, **arguments)
+    order = np.argsort(log.arrivals, kind="stable")
+    arrivals, patience = log.arrivals[order] - log.arrivals.min(), log.patience[order]
+    classes, unserved = log.classes_in(scenario)[order], np.ones(len(order), bool)
+    (seen, info), over = env.reset(seed=0), False
+    while not over:
+        ages = np.round(info["time"] - arrivals, 9)
+        waits = unserved & (ages >= 0) & ((ages < patience) | (ages == 0))
+        for number, (oldest, length, _, *behind) in enumerate(seen.reshape(8, -1).T):
+            mine = ages[waits & (classes == number)]
+            # Behind the oldest, rounding decides whether a job that comes just now has come.
+            assert min(max(np.count_nonzero(mine), 1), len(mine)) <= length <= len(mine)
+            expected = [*mine[: int(length)], *[-1] * 6][:6]
+            assert [oldest, *behind] == pytest.approx(expected, abs=1e-4)
+        seen, _, _, over, info = env.step(rng.integers(env.action_space.n))
+        if info["served"] >= 0 and not over:
+            number = scenario.class_names.index(scenario.skills[info["served"]][1])
+            unserved[np.argmax(waits & (classes == number))] = False
+
+
 def small():
     classes = [JobClass(name, 0.1, 1, Constant(1)) for name in "ab"]
     return Scenario(classes, teams=[Team("x", 1, {"b": 1, "a": 0.5}), Team("y", 2, ["a"])])

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from tvhc_gym.observations import NEXT_JOBS
 from tvhc_gym.sim import dynamics, streams
-from tvhc_gym.sim.dynamics import charged, clock_of, queue_of, resolution
+from tvhc_gym.sim.dynamics import charged, clock_of, listing_of, queue_of, resolution
 from tvhc_gym.sim.jit import by_system, inline, rare
 from tvhc_gym.sim.layout import BUNDLE_DEGREE, Record, Records, Sim
 from tvhc_gym.sim.pieces import find_piece, piece_value, polynomial_value, taylor
@@ -47,21 +48,14 @@ patience_of = by_system(_endless, _drawn)
 
 
 @inline
-def _cost_of(sim: Sim, number: int, job: int, arrival: float) -> tuple[float, bool]:
-    patience, left = patience_of(sim, number, job, arrival)
+def _cost_of(sim: Sim, number: int, arrival: float, patience: float, left: bool) -> float:
     cost = charged(sim, number, patience if left else clock_of(sim).now - arrival)
-    return cost + sim.classes[number].abandon_cost if left else cost, left
-
-
-@inline
-def _costs_anything(clock: Record, spec: Record, arrival: float) -> bool:
-    """If not, then neither does any later job."""
-    return bool(clock.now - arrival > (0.0 if spec.impatient else spec.free_until))
+    return float(cost + sim.classes[np.uint64(number)].abandon_cost if left else cost)
 
 
 @inline
 def accrued(sim: Sim, number: int) -> float:
-    """The cost so far of the jobs from a class's oldest on, with those that have given up.
+    """The cost so far of the jobs from a class's oldest on, if they never give up.
 
     Under the expected reward the curve charged to the oldest job stands for them all. Where it
     can, this notes the queue's `rate`.
@@ -69,16 +63,37 @@ def accrued(sim: Sim, number: int) -> float:
     clock, queue = clock_of(sim), queue_of(sim, number)
     spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
     queue.rate_until = -math.inf
-    while _costs_anything(clock, spec, arrival):
+    while clock.now - arrival > spec.free_until:
         if queue.bundle_size or job == queue.job + LONG:
             return by_bundles(sim, number)[0]
-        total += _cost_of(sim, number, job, arrival)[0]
+        total += charged(sim, number, clock.now - arrival)
         if sim.settings[0].expected_reward:
             break
         job += 1
         arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
     if spec.flat_rate >= 0:
         queue.rate, queue.rate_until = (job - queue.job) * spec.flat_rate, arrival + spec.free_until
+    return total
+
+
+@inline
+def accrued_and_listed(sim: Sim, number: int) -> float:
+    """`accrued` for jobs that give up, with those that have. It visits all, so it lists them."""
+    clock, queue, listing = clock_of(sim), queue_of(sim, number), listing_of(sim, number)
+    spec, total, job, arrival = sim.classes[np.uint64(number)], 0.0, queue.job, queue.arrival
+    listed, patience, listing.time = 0, queue.patience, math.inf
+    while arrival <= clock.now:
+        if queue.bundle_size or job == queue.job + LONG:
+            return by_bundles(sim, number)[0]
+        if listed:
+            patience = streams.patience_of(sim.stored, spec, queue, job)
+        left = dynamics.gave_up(clock, arrival, patience)
+        total += _cost_of(sim, number, arrival, patience, left)
+        listing.ages[np.uint64(min(listed, NEXT_JOBS + 1))] = clock.now - arrival
+        listed, job = listed + (not left or not listed), job + 1
+        arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
+    queue.coming_job, queue.coming_arrival = job, arrival
+    listing.time, listing.jobs = clock.now, listed
     return total
 
 
@@ -91,7 +106,7 @@ def by_bundles(sim: Sim, number: int) -> tuple[float, int]:
     size = _fit_size(queue, bundles)
     total, left, job, arrival = 0.0, 0, queue.job, queue.arrival
     place, soon = job // max(size, 1) + 1, clock.now + 4 * resolution(clock)
-    while _costs_anything(clock, spec, arrival):
+    while clock.now - arrival > (0.0 if spec.impatient else spec.free_until):
         if size and job == place * size and job + size <= queue.coming_job:
             bundle = bundles[np.uint64(place & (len(bundles) - 1))]
             if bundle.first != job or soon >= bundle.end:
@@ -99,8 +114,9 @@ def by_bundles(sim: Sim, number: int) -> tuple[float, int]:
             total, left = total + polynomial_value(bundle, clock.now), left + bundle.left
             place, job, arrival = place + 1, job + size, bundle.next_arrival
         else:
-            cost, has_left = _cost_of(sim, number, job, arrival)
-            total, left, job = total + cost, left + has_left, job + 1
+            patience, has_left = patience_of(sim, number, job, arrival)
+            total += _cost_of(sim, number, arrival, patience, has_left)
+            left, job = left + has_left, job + 1
             arrival = streams.arrival_of(sim, clock, spec, queue, job, arrival)
     return total, left
 

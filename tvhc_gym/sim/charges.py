@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tvhc_gym.sim import backlogs, periods, streams, tournament
-from tvhc_gym.sim.dynamics import charged, clock_of, lane_of, queue_of, skill_of
+from tvhc_gym.sim.dynamics import charged, clock_of, lane_of, listing_of, queue_of, skill_of
 from tvhc_gym.sim.jit import inline, rare
 from tvhc_gym.sim.layout import Record, Sim
 
@@ -16,6 +16,8 @@ def job_left(
 ) -> None:
     """A class's oldest job starts, or else gives up."""
     step, settings = lane_of(sim).step, sim.settings[0]
+    if settings.impatient:
+        listing_of(sim, number).time = math.inf
     if not served:
         queue_of(sim, number).abandoned += 1
         step.accrued -= sim.classes[np.uint64(number)].abandon_cost
@@ -41,7 +43,10 @@ def accrued(sim: Sim) -> float:
     """What has been run up by the jobs that are not settled yet."""
     now, total = clock_of(sim).now, 0.0
     for number in range(len(sim.classes)):
-        total += backlogs.accrued(sim, number)
+        if sim.classes[np.uint64(number)].impatient:
+            total += backlogs.accrued_and_listed(sim, number)
+        else:
+            total += backlogs.accrued(sim, number)
     if sim.settings[0].cost_until_start:
         return total
     for team in sim.pool.teams[0]:

@@ -50,6 +50,12 @@ def team_of(sim: Sim, number: int) -> Record:
 
 
 @inline
+def listing_of(sim: Sim, job_class: int) -> Record:
+    """A class's `LISTING`."""
+    return sim.pool.listings[0, np.uint64(job_class)]
+
+
+@inline
 def resolution(clock: Record) -> float:
     """The shortest time that counts: events closer than this are simultaneous."""
     return float(clock.finest + 1e-15 * clock.now)

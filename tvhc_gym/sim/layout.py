@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tvhc_gym import limits
+from tvhc_gym import limits, observations
 
 Record = Any
 Records = Any
@@ -79,8 +79,7 @@ SHIFT = _record(
 )
 
 TEAM = _record(
-    # Like servers; see `teams`.
-    free_from="f8",
+    free_from="f8",  # see `teams`
     servers="i8",  # on this shift
     busy="i8",
     first_free="i8",  # the servers that are not busy form a chain
@@ -106,8 +105,7 @@ SKILL = _record(
 )
 
 SERVER = _record(
-    # Its job, if it is busy:
-    start="f8",
+    start="f8",  # of its job, if it is busy
     arrival="f8",
     skill="i4",
     next_free="i4",
@@ -151,10 +149,13 @@ QUEUE = _record(
     # In a pool:
     patience="f8",
     patience_key="u8",
-    free_from="f8",  # with several teams, the least of theirs
+    free_from="f8",  # in a run with several teams, the least of theirs
     abandoned="i8",  # in this episode
     surplus_arrivals="f8",  # how many more than expected came, in the last step's first move
 )
+
+LISTING = _record(time="f8", jobs="i4", ages=("f4", observations.NEXT_JOBS + 2))
+"""How many jobs waited at that time, and the ages of the first. The last place is a spare."""
 
 TOTALS = _record(
     # Over the jobs of one class that have left a run:
@@ -266,6 +267,7 @@ class Pool(NamedTuple):
     shifts: Records  # SHIFT
     servers: Records  # SERVER
     matches: Records  # MATCH; see `tournament`
+    listings: Records  # LISTING, by lane and class
 
 
 class Tally(NamedTuple):

@@ -15,8 +15,8 @@ from tvhc_gym.observations import (
     SINE,
 )
 from tvhc_gym.sim import actions, backlogs, periods, streams, teams
-from tvhc_gym.sim.dynamics import clock_of, queue_of, skill_of, team_of
-from tvhc_gym.sim.jit import by_system, inline, kernel, rare
+from tvhc_gym.sim.dynamics import clock_of, listing_of, queue_of, skill_of, team_of
+from tvhc_gym.sim.jit import by_system, by_use, inline, kernel, rare, unguessed
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.references import refer_to, turn_to
 from tvhc_gym.support.arrays import Array
@@ -87,14 +87,34 @@ def _observe_pool(sim: Sim, servers: Array) -> None:
 _observe_servers = by_system(_observe_one_server, _observe_pool)
 
 
+@inline
+def _draw_next_ages(sim: Sim, number: int, observation: Array) -> int:
+    classes = len(sim.classes)
+    return _list_ages(sim, number, observation, NEXT_AGE * classes + number, classes, NEXT_JOBS)[0]
+
+
+@inline
+def _copy_next_ages(sim: Sim, number: int, observation: Array) -> int:
+    listing = listing_of(sim, number)
+    if not (sim.settings[0].impatient and listing.time == clock_of(sim).now):
+        return _draw_next_ages(sim, number, observation)
+    for place in range(NEXT_JOBS):
+        age = unguessed(place + 1 < listing.jobs, listing.ages[place + 1], np.float32(EMPTY))
+        observation[np.uint64((NEXT_AGE + place) * len(sim.classes) + number)] = age
+    return int(listing.jobs)
+
+
+_next_ages = by_system(_draw_next_ages, by_use(_copy_next_ages, _draw_next_ages))
+"""Fill in the ages behind a class's oldest, and count its jobs. Charging may have listed them."""
+
+
 @rare
 def _observe_more(sim: Sim, observation: Array) -> None:
     clock, classes = clock_of(sim), len(sim.classes)
+    for place in range(NEXT_AGE * classes, IN_SERVICE * classes):
+        observation[np.uint64(place)] = EMPTY
     for number in range(classes):
-        queue, first = queue_of(sim, number), NEXT_AGE * classes + number
-        for place in range(NEXT_JOBS):
-            observation[np.uint64(first + place * classes)] = EMPTY
-        length = _list_ages(sim, number, observation, first, classes, NEXT_JOBS)[0]
+        queue, length = queue_of(sim, number), _next_ages(sim, number, observation)
         observation[np.uint64(QUEUE_LENGTH * classes + number)] = length
         had = max(queue.size - queue.remaining, 0.0)
         observation[np.uint64(SERVICE_HAD * classes + number)] = had

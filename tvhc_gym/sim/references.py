@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
-_BY_LANE = ("lanes", "queues", "bundles", "teams", "skills", "totals")
+_BY_LANE = ("lanes", "queues", "bundles", "teams", "skills", "listings", "totals")
 """The arrays in a `Sim` whose first axis is the lane."""
 
 

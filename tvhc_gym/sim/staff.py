@@ -7,7 +7,7 @@ import numpy as np
 
 from tvhc_gym import checks, limits
 from tvhc_gym.sim import tournament
-from tvhc_gym.sim.layout import MATCH, SERVER, SHIFT, SKILL, TEAM, Pool, Records
+from tvhc_gym.sim.layout import LISTING, MATCH, SERVER, SHIFT, SKILL, TEAM, Pool, Records
 from tvhc_gym.support.arrays import Ints
 from tvhc_gym.teams import Skills
 
@@ -50,7 +50,9 @@ class Staff(NamedTuple):
         skills["job_class"], skills["team"], skills["speed"] = self.skills
         by_class = None if self.skills.are_alike else np.argsort(self.skills.classes, kind="stable")
         room = np.zeros(count * servers, SERVER), np.zeros(count * matches, MATCH)
-        return Pool(teams, skills, by_class, self.shifts, *room)
+        listings = np.zeros((count, self.skills.class_count), LISTING)
+        listings["time"] = np.inf
+        return Pool(teams, skills, by_class, self.shifts, *room, listings)
 
 
 def _shifts(servers: Ints, period: float) -> Records:
