@@ -22,7 +22,7 @@ from tvhc_gym.support.arrays import Bools, Floats, Floats32
 Info = dict[str, Any]
 
 INFO_KEYS = ("time", "duration", "cost", "served", "emptied", "action_mask")
-_MARKS = tuple(f"_{key}" for key in INFO_KEYS)
+_MARKS = [(key, f"_{key}") for key in INFO_KEYS]
 
 
 class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
@@ -68,7 +68,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self._most_steps = max_episode_steps
         self.episodes = self.settings.episodes(self.num_envs, max_episode_steps)
         self._seeded, self._started = np.zeros(self.num_envs, bool), False
-        self._everyone = np.ones((len(_MARKS), self.num_envs), bool)
+        self._everyone = np.ones(self.num_envs, bool)
 
     def reset(
         self,
@@ -99,7 +99,7 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         self._seeded |= chosen
         self._started = bool(self._seeded.all())
         reports = start(self.episodes, chosen)
-        return reports.observation, _marked(_info(reports), chosen)
+        return reports.observation, _info(reports, chosen)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, Info]:
         """Step every copy, by its entry in `actions`."""
@@ -117,12 +117,13 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
             last = np.full(self.num_envs, None)
             for lane in np.flatnonzero(truncated):
                 last[lane] = reports.observation[lane]
-            final = {"final_obs": last, "final_info": _marked(_info(reports), truncated)}
-            final, reports = _marked(final, truncated), self.episodes.restart(truncated)
+            final = {"final_obs": last, "final_info": _info(reports, truncated)}
+            final |= {f"_{key}": truncated.copy() for key in final}
+            reports = self.episodes.restart(truncated)
         if self.render_mode == "human":
             self.render()
-        info = _info(reports)
-        info.update(zip(_MARKS, self._everyone.copy(), strict=True), **final)
+        info = _info(reports, self._everyone)
+        info.update(final)
         return reports.observation, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def redraw(self, seed: int) -> None:
@@ -165,10 +166,9 @@ class TVHCVectorEnv(VectorEnv[Any, Any, Any]):
         return given
 
 
-def _info(reports: Reports) -> Info:
-    return {key: getattr(reports, key) for key in INFO_KEYS}
-
-
-def _marked(info: Info, present: Bools) -> Info:
-    """Add Gymnasium's `_key` entries, which say which copies have `key`."""
-    return info | {"_" + key: present.copy() for key in info}
+def _info(reports: Reports, present: Bools) -> Info:
+    """With Gymnasium's `_key` entries, which say which copies have `key`."""
+    info = {}
+    for key, mark in _MARKS:
+        info[key], info[mark] = getattr(reports, key), present.copy()
+    return info

@@ -10,7 +10,7 @@ import numpy as np
 
 from tvhc_gym.sim import backlogs, dynamics, streams, tallies
 from tvhc_gym.sim.dynamics import charged, clock_of, lane_of, queue_of, resolution
-from tvhc_gym.sim.jit import inline
+from tvhc_gym.sim.jit import inline, usually
 from tvhc_gym.sim.layout import Record, Records, Sim
 
 UNFINISHED = -1.0
@@ -57,14 +57,16 @@ def _charge(sim: Sim, served: int, response: float, start: float) -> None:
         # Under the expected reward the next job starts from its own age, and brings no charge.
         brought = backlogs.accrued(sim, served) if sim.settings[0].expected_reward else 0.0
         queue.accrued, queue.rate_until = queue.accrued - (final - brought), -math.inf
+    now, cost = clock.now, step.cost
     for number in range(len(sim.classes)):
         queue = queue_of(sim, number)
-        if clock.now <= queue.rate_until:
-            accrued = queue.accrued + queue.rate * (clock.now - start)
+        if usually(now <= queue.rate_until):
+            accrued = queue.accrued + queue.rate * (now - start)
         else:
             accrued = backlogs.accrued(sim, number)
-        step.cost += max(accrued - queue.accrued, 0.0)
+        cost += max(accrued - queue.accrued, 0.0)
         queue.accrued = accrued
+    step.cost = cost
 
 
 @inline

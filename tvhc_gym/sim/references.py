@@ -32,6 +32,12 @@ class Reference(types.Type):
         return Reference(part) if isinstance(part, types.BaseNamedTuple) else part
 
 
+def _keep_loops_plain(builder: Any, reference: Reference) -> None:
+    """A step of an episode has many loops of a few turns, which unrolling only slows down."""
+    if "tally" in reference.whole.fields and reference.field("tally") == types.none:
+        builder.function.attributes.add("optsize")
+
+
 class _Pointer(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: Reference) -> None:
         pointer = manager.lookup(reference.whole).get_value_type().as_pointer()
@@ -41,6 +47,7 @@ class _Pointer(models.PrimitiveModel):
         """Promise that the tuple stays as it is, or each store would have it all read again."""
         if "alwaysinline" not in builder.function.attributes and hasattr(value, "attributes"):
             value.attributes.update({"noalias", "nocapture", "readonly"})
+            _keep_loops_plain(builder, self.fe_type)
         return value
 
 
@@ -58,6 +65,7 @@ def _read(context: Any, builder: Any, reference: Reference, pointer: Any, name: 
 
 def _refer_to(context: Any, whole: Any) -> Any:
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _keep_loops_plain(builder, signature.return_type)
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return Reference(whole)(whole), store

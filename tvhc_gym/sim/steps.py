@@ -7,7 +7,7 @@ import numpy as np
 from tvhc_gym.sim import dynamics, one_server, pool_steps
 from tvhc_gym.sim.actions import allowed, idling, may_idle
 from tvhc_gym.sim.dynamics import clock_of, lane_of, queue_of
-from tvhc_gym.sim.jit import by_system, inline, kernel, rare
+from tvhc_gym.sim.jit import by_system, inline, kernel, rare, seldom, usually
 from tvhc_gym.sim.layout import Sim
 from tvhc_gym.sim.observing import observe
 from tvhc_gym.sim.references import refer_to, turn_to
@@ -34,7 +34,7 @@ def _step(sim: Sim, action: int) -> None:
     served = first_served = allowed(sim, action, clock.oldest)
     for _ in range(_MOST_SKIPPED):
         _move(sim, served)
-        if not settings.skip_forced or clock.over or clock.choices > 1 or may_idle(sim):
+        if usually(not settings.skip_forced) or clock.over or clock.choices > 1 or may_idle(sim):
             break
         served = clock.oldest
     clock.served = first_served if first_served < idling(sim) else dynamics.NOBODY
@@ -92,14 +92,15 @@ class Reports(NamedTuple):
     @classmethod
     def empty(cls, lanes: int, actions: int, length: int) -> "Reports":
         """Room for observations of this length."""
-        time, duration, cost = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-        over, emptied = np.empty(lanes, bool), np.empty(lanes, bool)
-        observations, masks = (
-            np.empty((lanes, length), np.float32),
-            np.empty((lanes, actions), np.int8),
-        )
         return cls(
-            observations, over, time, duration, cost, np.empty(lanes, np.int64), emptied, masks
+            np.empty((lanes, length), np.float32),
+            np.empty(lanes, bool),
+            np.empty(lanes),
+            np.empty(lanes),
+            np.empty(lanes),
+            np.empty(lanes, np.int64),
+            np.empty(lanes, bool),
+            np.empty((lanes, actions), np.int8),
         )
 
 
@@ -112,6 +113,14 @@ def _report_to(sim: Sim, lane: int, reports: Reports) -> None:
     reports.over[at] = clock.over
 
 
+@rare
+def _all_below(actions: Ints, count: int) -> bool:
+    top = np.uint64(0)  # Without its sign, a negative action is the highest of all.
+    for lane in range(len(actions)):
+        top = max(top, np.uint64(actions[lane]))
+    return bool(top < np.uint64(count))
+
+
 @kernel
 def step_all(given: Sim, actions: Ints, reports: Reports) -> int:
     """Step every lane, or restart it if its episode is over.
@@ -119,13 +128,12 @@ def step_all(given: Sim, actions: Ints, reports: Reports) -> int:
     Returns `DONE`, `OVERFLOWED`, or `BAD_ACTION` with nothing done.
     """
     sim = refer_to(given)
-    for action in actions:
-        if not 0 <= action < reports.action_mask.shape[1]:
-            return BAD_ACTION
+    if not _all_below(actions, reports.action_mask.shape[1]):
+        return BAD_ACTION
     total = 0.0
     for lane in range(len(actions)):
         turn_to(sim, given, lane)
-        if clock_of(sim).over:
+        if seldom(clock_of(sim).over):
             restart(sim, actions[:0])
         else:
             _step(sim, actions[lane])
