@@ -71,6 +71,19 @@ def test_teams_that_share_no_call_are_found_with_no_column_and_promised_nothing(
     assert "One more server does the most in team-sales" in said
 
 
+@pytest.mark.parametrize("days", [7, 5])
+def test_time_at_work_leaves_out_the_hours_in_which_the_desk_is_closed(tvhc, days):
+    log = desk(team("c", 3, claims=0) | team("s", 4, sales=0), 75, 21)
+    at = log.arrival_time.dt
+    log = log[at.hour.between(8, 17) & (at.day_of_week < days)]
+    _, _, results = advised(tvhc, log, *FLAGS, "--server-column", "agent", sales=2)
+    # Each team gets 300 s of work every 150 s, for ten hours, and ends it within an eleventh.
+    for each in results[results.advice["present"]].teams:
+        servers = {"team-claims": 3, "team-sales": 4}[each.name]
+        assert each.servers == pytest.approx(servers, rel=0.1)
+        assert 2 / servers * 0.8 < each.busy < 2 / servers * 1.1
+
+
 def test_a_long_log_whose_queue_never_clears_gets_an_interval(tvhc):
     log = desk(team("p", 5, red=0, green=0), 800, 90, patience=25_000, size=6000)
     _, said, results = advised(tvhc, log, *FLAGS, "--abandoned", "left=True", red=50)

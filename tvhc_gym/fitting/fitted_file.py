@@ -61,8 +61,9 @@ def scenario_text(
     """
     checks.one_of("--cost-until", cost_until, ("finish", "start"))
     source = Path(log.source).name
+    load = "" if fit.teams else f", at load {fit.load:.3g}"  # Teams' depends on their skills.
     head = [
-        f"# Fitted to {len(log):,} jobs in {printable(source)}, at load {fit.load:.3g}.",
+        f"# Fitted to {len(log):,} jobs in {printable(source)}{load}.",
         *(f"# Note: {printable(note)}" for note in (*log.notes, *map(str, findings))),
         *[f"# The sizes include the time lost between jobs, {lost:.0%} of them."] * bool(lost),
         _ABOUT_COSTS,

@@ -9,10 +9,10 @@ import numpy as np
 from tvhc_gym import cycles, limits
 from tvhc_gym.checks import InputError
 from tvhc_gym.fitting.occupancy import Estimate, Occupancy, occupancy
-from tvhc_gym.fitting.profiles import FINE, coarsest
+from tvhc_gym.fitting.profiles import FINE, WEEK, coarsest
 from tvhc_gym.logs import clock, turns
 from tvhc_gym.logs.log import FEW_JOBS, Log, mean_size, subset
-from tvhc_gym.support.arrays import Floats, Ints
+from tvhc_gym.support.arrays import Bools, Floats, Ints
 
 MOST_SLOTS = limits.SLOTS // 2
 
@@ -34,14 +34,17 @@ class Staffing(NamedTuple):
     servers: Ints
     start: float  # of the first slot, on the log's clock
     width: float
+    is_open: Bools | None = None  # with teams; in the other slots servers only clear a backlog
 
     def mean(self, log: Log) -> float:
-        """Over the slots from the first arrival of `log`, which may be a part, to its last."""
+        """Over the open slots from the first arrival of `log`, which may be a part, to its last."""
         first, last = (
             max(int((time - self.start) // self.width), 0)
             for time in (log.arrivals.min(), log.arrivals.max())
         )
-        return float(self.servers[min(first, len(self.servers) - 1) : last + 1].mean())
+        during = slice(min(first, len(self.servers) - 1), last + 1)
+        weights = None if self.is_open is None else self.is_open[during]
+        return float(np.average(self.servers[during], weights=weights))
 
 
 def of_team(log: Log, team: int, delays: Floats) -> Log | None:
@@ -66,14 +69,39 @@ def by_team(log: Log, period: float | None, delays: Floats) -> list[Staffing]:
     width = _width(log, period, most, _SIZES_IN_A_TEAMS_SLOT)
     first = int((log.arrivals.min() + log.origin) // width)
     count = int(((log.arrivals + log.waits).max() + log.origin) // width) - first + 1
-    found = []
+    found, start = [], first * width - log.origin
+    is_open = _open_slots(log, start, width, count, period or log.day)
     for team, own in enumerate(delays):
         servers = np.zeros(count, np.int64)
         if part := of_team(log, team, own):
             rows = occupancy(part, width)
             servers = _bridged(rows.estimate((rows.slot - first).clip(0, count - 1), count))
-        found.append(Staffing(servers, first * width - log.origin, width))
+        found.append(Staffing(servers, start, width, is_open))
     return found
+
+
+def _open_slots(log: Log, start: float, width: float, count: int, period: float | None) -> Bools:
+    """All but those at hours of the period in which the log never has a job."""
+    assert log.waits is not None
+    if not period:
+        return np.ones(count, bool)
+    came, went = (
+        np.bincount(((times - start) // width).astype(int).clip(0, count - 1), None, count)
+        for times in (log.arrivals, log.arrivals + log.waits + np.nan_to_num(log.sizes))
+    )
+    has_jobs = np.cumsum(came - went) + went > 0
+    parts = int(np.clip(round(period / max(width, (log.day or 0) / 24)), 1, 24 * WEEK))
+    middles = clock.local(log, start + np.arange(0.5, count, dtype=float) * width)
+    hours = (middles / period * parts).astype(int) % parts
+    watched, used = (np.bincount(hours, each, parts) > 0 for each in (None, has_jobs))
+    is_open: Bools = ~_closed(watched, used)[hours]
+    return is_open
+
+
+def _closed(watched: Bools, used: Bools) -> Bools:
+    """The slots of a period in which, for two running, the log saw no job at all."""
+    idle = watched & ~used
+    return idle & (np.roll(idle, 1) | np.roll(idle, -1))
 
 
 def revealed(log: Log, period: float | None = None) -> Staffing:
@@ -126,14 +154,12 @@ def usual(log: Log, day: float | None, days: int = 1, given: bool = False) -> cy
         return servers
     found, count = best
     schedule = np.resize(_filled(found, wrap=True), count * days)
-    # It was closed where, for two slots running, the log saw no job at all.
     slots = rows.slot // (FINE // count) % len(schedule)
     watched, used = (
         np.bincount(slots, each, len(schedule)) > 0
         for each in (rows.time, rows.time * rows.busy + rows.queued)
     )
-    idle = watched & ~used
-    schedule[idle & (np.roll(idle, 1) | np.roll(idle, -1))] = 0
+    schedule[_closed(watched, used)] = 0
     merged = coarsest(schedule).tolist()
     return tuple(merged) if len(merged) > 1 else servers
 

@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from tvhc_agents import words
 from tvhc_agents.fits.today import Today
 from tvhc_agents.replays.fit_check import FitCheck
 from tvhc_agents.showing import Part, Titled, amount, staff
+from tvhc_gym import cycles
 from tvhc_gym.fitting.choices import CLEAR
 from tvhc_gym.fitting.estimates import Fit
 from tvhc_gym.fitting.grouping import Crew
 from tvhc_gym.logs.log import Log, mean_size
 from tvhc_gym.scenario import Scenario
 from tvhc_gym.support.notices import Notice
+
+_LONG_IDLE = 0.2
 
 
 class Found(NamedTuple):
@@ -139,6 +144,14 @@ def _cycle(found: Found) -> Iterator[str]:
         if own := [c.name for c in model.classes if c.profile is not None]:
             said += f" With a profile of their own: {', '.join(own)}."
         yield said
+    if model.profile is not None:
+        places = np.arange(0.5, len(model.profile)) / len(model.profile)
+        staffed = cycles.at(cycles.slots(model.servers), places) > 0
+        if (idle := np.mean(staffed & (model.profile == 0))) >= _LONG_IDLE:
+            yield (
+                f"The scenario keeps servers on for the {idle:.0%} of the period in which no job "
+                "arrives. So its load is lower than that of your open hours."
+            )
 
 
 def _today(found: Found, now: Today) -> Iterator[Part]:

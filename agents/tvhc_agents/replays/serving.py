@@ -42,9 +42,11 @@ def replayed(
         times = JobTimes(runs.departures(), starts, runs.teams() if scenario.teams else None)
         del runs, starts
         whittle = float(outcome.cost.sum()) if label == "whittle" else whittle
-        on_shift = setup.on_shift(log, start + times.departures.max())[None]
+        on_shift = setup.on_shift(log, start + times.departures.max(), while_open=True)[None]
         row = row_of(scenario, log, label, outcome, times, whittle, start, on_shift)
         row.servers, row.description = setup.servers, agent.description
+        for team, real in zip(row.teams, setup.real, strict=False):
+            team.servers = real.mean(log)
         if setup.what_if:
             row.what_if = setup.what_if
         for each in times[:2]:

@@ -35,6 +35,7 @@ class Setup(NamedTuple):
     lead: float = 0.0  # where in the plan's period that of `served_by` starts
     what_if: str | None = None  # with teams, its label
     jumps: Floats | None = None  # of the clocks, where `served_by` does not follow them itself
+    real: Sequence[Staffing] = ()  # each team's, if it comes from the log
 
     @property
     def label(self) -> str:
@@ -57,10 +58,13 @@ class Setup(NamedTuple):
             else system.showing(self.plan.period, self.lead, self.jumps)
         )
 
-    def on_shift(self, log: Log, until: float) -> Floats:
+    def on_shift(self, log: Log, until: float, while_open: bool = False) -> Floats:
         """Each team's server time, from the first arrival of its `jobs` until then."""
         ends, period = np.array([log.arrivals.min(), until]), self.served_by.period or 1.0
-        each = map(np.array, schedules(self.served_by))
+        each = list(map(np.array, schedules(self.served_by)))
+        if while_open and self.real and (is_open := self.real[0].is_open) is not None:
+            for servers in each:
+                servers[: len(is_open)] *= is_open
         return np.array([np.ptp(clock.elapsed(log, n, period, ends)) * n.mean() for n in each])
 
 
@@ -127,7 +131,8 @@ def _logged(scenario: Scenario, log: Log, seen: Sequence[Staffing], shifts: Sequ
     served_by = with_servers(scenario, slots, steady, period=period, arrival_profile=None)
     lead = clock.first_arrival(log) - float(log.arrivals.min()) + start
     servers = mean_servers(real, log)
-    return Setup(plan, served_by, -start, servers, not any(shifts), lead, None, clock.jumps_of(log))
+    jumps = clock.jumps_of(log)
+    return Setup(plan, served_by, -start, servers, not any(shifts), lead, None, jumps, real)
 
 
 def _with_overtime(servers: Ints) -> tuple[int, ...]:
