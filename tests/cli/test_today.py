@@ -68,7 +68,21 @@ def test_teams_that_share_no_call_are_found_with_no_column_and_promised_nothing(
     assert {(*each.skills, each.servers) for each in teams} == {("claims", 3), ("sales", 2)}
     assert "--server-column agent" in fitted
     assert results.advice["verdict"] == "keep"
-    assert "One more server does the most in team-sales" in said
+    assert "One more server does the most in team-sales. " in said
+    assert "may be wrong; run `fit` again with `--server-column agent`" in " ".join(said.split())
+    assert "those that the log shows, and not the scenario's" in said
+
+
+def test_neither_of_two_like_teams_is_said_to_need_a_server_more_than_the_other(tvhc):
+    log = desk(team("c", 3, claims=0) | team("s", 3, sales=0), 70)
+    _, said, _ = advised(tvhc, log, *FLAGS, "--server-column", "agent")
+    assert re.search(r"in team-\w+ or team-\w+, which cannot be told apart", said)
+    assert "--server-column" not in said
+
+
+def test_a_kind_of_rule_that_leaves_nothing_to_try_is_refused():
+    with pytest.raises(InputError, match="leaves nothing to try"):
+        tvhc_agents.advise("hotline", rules="overflow")
 
 
 @pytest.mark.parametrize("days", [7, 5])

@@ -26,7 +26,7 @@ from tvhc_gym import scales
 from tvhc_gym.checks import InputError
 from tvhc_gym.fitting import placeholders
 from tvhc_gym.logs.log import FEW_JOBS, Log
-from tvhc_gym.scenario import Scenario
+from tvhc_gym.scenario import Scenario, skills_of
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import notices, progress
 from tvhc_gym.support.notices import Notice, Topic
@@ -82,6 +82,7 @@ class Study:
     table: RuleTable | None  # None if it is in doubt, or if the present rule stays and is no table
     table_gap: float | None  # the table's cost over the rule's, less 1
     staffing: list[Staffed]
+    leaders: list[str]  # the teams in which one more server may do the most, the likeliest first
     sensitivity: list[Repriced]
     record: Record | None
     notices: list[Notice]  # all that was told, which `results` holds as text
@@ -105,6 +106,16 @@ def study(
         notices.tell(*placeholders.of_costs(scenario))
         if log is None or log.waits is None:  # Or else the log's own staffing is used.
             notices.tell(*placeholders.of_servers(scenario))
+        if log and log.hints and scenario.teams:
+            notices.warn(
+                "the log seems to say who served each job, but that was not read, so the teams and "
+                f"today's rule may be wrong; run `fit` again with `{log.hints[0]}`"
+            )
+        if set(kinds) == {"overflow"} and skills_of(scenario).are_alike:
+            raise InputError(
+                "--rules overflow alone leaves nothing to try, since no team helps another here; "
+                "add order or head-start, or curves to try keeping servers free"
+            )
         jobs = splits.logged(scenario, log, seed) if log else splits.drawn(scenario, seed)
         decision = decide(jobs, present, kinds)
         sample, outcomes = jobs.measuring, decision.outcomes
@@ -117,7 +128,7 @@ def study(
             table = None if doubt else _table(jobs.choosing, advised, optional=advised is today)
             gap = table and sample.gap(_score(sample, table.policy("")), outcomes[advised.name])
             progress.report(_TASK, 0.7)
-            staffed = staffing(sample, today, advised, outcomes)
+            staffed, leaders = staffing(sample, today, advised, outcomes)
             progress.report(_TASK, 0.8)
             repriced = sensitivity(sample, decision.search, outcomes, advised, today)
         progress.report(_TASK, 1)
@@ -136,7 +147,7 @@ def study(
         "staffing": [each._asdict() for each in staffed],
         "sensitivity": [each._asdict() for each in repriced],
     }
-    found = (table, gap.value if gap else None, staffed, repriced, seen, told, doubt)
+    found = (table, gap.value if gap else None, staffed, leaders, repriced, seen, told, doubt)
     return Study(scenario, log, decision, results, *found)
 
 

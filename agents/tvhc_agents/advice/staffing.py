@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvhc_agents.advice.candidates import Rule
+from tvhc_agents.advice.choosing import WORTHWHILE
 from tvhc_agents.advice.samples import Outcome, Replayed, Sample, together
 from tvhc_agents.results import missed_share
 from tvhc_gym.checks import InputError
@@ -33,8 +34,11 @@ class Staffed(NamedTuple):
 
 def staffing(
     sample: Sample, present: Rule, advised: Rule, measured: Mapping[str, Outcome]
-) -> list[Staffed]:
-    """A staffing that cannot exist, or that a rule cannot keep up on, is left out."""
+) -> tuple[list[Staffed], list[str]]:
+    """The what-ifs, and with teams the `_leaders`.
+
+    A staffing that cannot exist, or that a rule cannot keep up on, is left out.
+    """
 
     def scored(team: str | None, shift: int) -> Mapping[str, Outcome]:
         rules = {rule.name: rule.policy for rule in ([advised] if team else [present, advised])}
@@ -59,7 +63,41 @@ def staffing(
             if row.classes and row.servers not in known:
                 service = (missed_share(row), row.abandoned)
                 found.append(Staffed(shift, row.servers or 0, name, gap, ci95, *service, team))
-    return sorted(found, key=lambda each: each.shift)
+    more = {
+        team: outcomes[advised.name]
+        for (team, shift), outcomes in zip(shifts, tried, strict=True)
+        if team and shift > 0 and outcomes
+    }
+    leaders = _leaders(sample, measured[advised.name], more)
+    return sorted(found, key=lambda each: each.shift), leaders
+
+
+def _leaders(sample: Sample, now: Outcome, more: Mapping[str, Outcome]) -> list[str]:
+    """The team where one `more` server does the most, then any that may do as much.
+
+    There is none if that server would make next to no difference.
+    """
+    # Teams are open for different hours, so one more server is not the same amount of work.
+    # One that is seldom open is seen only when it is needed, which would flatter it.
+    added = {
+        team: (each.row.servers or 0) - (now.row.servers or 0)
+        for team, each in more.items()
+        if sample.gap(each, now)
+    }
+    most = max(added.values(), default=0)
+    added = {team: hours for team, hours in added.items() if hours > 0 and hours >= most / 3}
+    scaled = {
+        team: now._replace(costs=now.costs + (more[team].costs - now.costs) * share)
+        for team, hours in added.items()
+        for share in [min(added.values()) / hours]
+    }
+    order = sorted(scaled, key=lambda team: scaled[team].costs.sum())
+    if not order or more[order[0]].costs.sum() > now.costs.sum() * (1 - WORTHWHILE / 10):
+        return []
+    gaps = (sample.gap(scaled[team], scaled[order[0]]) for team in order)
+    return [
+        t for t, gap in zip(order, gaps, strict=True) if not gap or gap.value <= (gap.ci95 or 0)
+    ]
 
 
 def _shifts(sample: Sample, today: Outcome) -> list[tuple[str | None, int]]:

@@ -1,9 +1,6 @@
 """What other numbers of servers would cost, in sentences and a table."""
 
-import numpy as np
-
 from tvhc_agents import words
-from tvhc_agents.advice.choosing import WORTHWHILE
 from tvhc_agents.advice.deciding import Study
 from tvhc_agents.advice.samples import Replayed
 from tvhc_agents.advice.staffing import Staffed
@@ -53,21 +50,17 @@ def servers(advice: Study) -> list[str]:
         return f"{always}{rule}, {priced(advice)} would cost {cost} {than} today."
 
     if by_team:
-        now = next((each for each in rows if not each.shift), None)
-        more = [each for each in rows if now and each.shift > 0 and each.servers > now.servers]
-        if not (now and more):
-            return []
-        # Teams are open for different hours, so one more server is not the same amount of work.
-        # One that is seldom open is seen only when it is needed, which would flatter it.
-        most = max(each.servers for each in more) - now.servers
-        more = [each for each in more if each.servers - now.servers >= most / 3]
-        gains = [
-            ((now.vs_present or 0) - (e.vs_present or 0)) / (e.servers - now.servers) for e in more
-        ]
-        best = more[int(np.argmax(gains))]
-        if (now.vs_present or 0) - (best.vs_present or 0) < WORTHWHILE / 10:
-            return ["One more server would make next to no difference, in any team."]
-        return [f"One more server does the most in {best.team}. With that server{outcome(best)}"]
+        more = {each.team: each for each in rows if each.shift > 0}
+        if not advice.leaders:
+            return ["One more server would make next to no difference, in any team."] * bool(more)
+        best, *rivals = advice.leaders
+        where = f"One more server does the most in {best}. With that server"
+        if rivals:
+            where = (
+                f"One more server does the most in {words.listed(advice.leaders, ' or ')}, which "
+                f"cannot be told apart. With one more in {best}"
+            )
+        return [where + outcome(more[best])]
     found = {each.shift: each for each in rows}
     for shift, word in ((-1, "fewer"), (1, "more")):
         said += [f"With one server {word}{outcome(found[shift])}"] if shift in found else []

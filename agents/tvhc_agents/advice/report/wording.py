@@ -44,6 +44,9 @@ def summary(advice: Study) -> list[Part]:
         said += [words.paragraph(instruction(advice)), saving(advice), ""]
         said += filter(None, [hindsight(advice), *servers(advice), robustness(advice)])
         said += [realism(advice)]
+        sample = advice.decision.split.measuring
+        if isinstance(sample, Replayed) and sample.real:
+            said.append("The servers are those that the log shows, and not the scenario's.")
     if advice.decision.present.name != "fcfs" and (now := today(advice)):
         said.append(f"Today's rule was taken to be: {words.paragraph(now)}")
     if advice.record:
