@@ -82,6 +82,15 @@ def test_filters(read, options, sizes):
     assert read(CALLS, **options).sizes.tolist() == sizes
 
 
+def test_jobs_with_no_size_point_to_abandonment_before_they_are_left_out(read):
+    text = "arrival_time,size,wait,outcome\n0,1,0,done\n1,,2,hung up\n2,3,1,done\n"
+    with pytest.raises(InputError, match=r"gave up, name them with --abandoned\. To leave out"):
+        read(text, wait_column="wait")
+    with pytest.raises(InputError, match=r"no row has outcome=hungup; that column has .*'hung up'"):
+        read(text, wait_column="wait", abandoned="outcome=hungup")
+    assert "--abandoned" in read(text, wait_column="wait", skip_bad_rows=True).notes[0]
+
+
 def test_a_filter_that_matches_nothing_shows_the_values_there_are(read):
     assert (
         "no row has site=Nort; that column has 'North'" in read(CALLS, skip="site=Nort").notes[-1]

@@ -65,7 +65,7 @@ class Jobs:
             for chunk in rows.chunks(layout.table, places):
                 formats.check_rows(max(seen := seen + len(chunk.rows), self.count))
                 batch = Batch(chunk, places, tally)
-                with _columns_shown(layout):
+                with _columns_shown(layout, self.selection):
                     left, unrun = self.selection.apply(layout, chunk, batch)
                     found = self._fields(layout, batch, marks, left, unrun)
                     batch.settle(self.options.skip_bad_rows)
@@ -215,13 +215,14 @@ class Jobs:
 
 
 @contextmanager
-def _columns_shown(layout: Layout) -> Iterator[None]:
+def _columns_shown(layout: Layout, selection: Selection) -> Iterator[None]:
     """A cell that cannot be read is often a sign of the wrong column, or of a missing option."""
     try:
         yield
     except InputError as error:
         overview = suggestions.overview(layout.table, layout.options, {})
-        raise InputError(f"{error}\n{overview}") from None
+        unmet = [f"Up to there, {note}." for note in selection.notes()]
+        raise InputError("\n".join([str(error), *unmet, overview])) from None
 
 
 def _cells(
@@ -245,6 +246,9 @@ def _cells(
     batch.leave_out(unrun & ~left, advice)
     if "size" not in texts:
         batch.leave_out(~wanted["end"] & ~left, "no end yet, so the size is unknown")
+    else:
+        said = "the size is missing; if such jobs gave up, name them with --abandoned"
+        batch.reject(~left & passing(texts["size"], "".__eq__), said, said)
     if "wait" in texts and layout.waits_implied:
         wanted["wait"] = passing(texts["wait"], lambda cell: not number(cell) < 0)
     if "patience" in texts:

@@ -49,7 +49,7 @@ class Selection:
         return left & unrun, unrun
 
     def notes(self) -> list[str]:
-        """At the end: the values that no row has, which may be misspelt."""
+        """The values that no row has had, which may be misspelt."""
         return [
             f"no row has {self._spelt(rule._replace(values=(value,)))}{self._values_of(rule)}"
             for rule in dict.fromkeys(self._options.rules)
