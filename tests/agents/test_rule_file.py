@@ -156,11 +156,25 @@ def test_flat_tops_stay_exactly_tied_and_below_zero_too():
         assert first(6) == first(1e6) == second(8) == second(1e6) > second(6)
 
 
+def guides_dispatcher():
+    guide, names = (ROOT / "docs/workloads.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(import csv\n.*?)```", guide, re.DOTALL)[1], names)
+    return names
+
+
+@pytest.mark.parametrize(
+    "columns", ["team\na,0,1,x", "delay\na,0,1,5", "reserve\na,0,1,2\na,9,1,0"]
+)
+def test_the_guides_dispatcher_refuses_what_it_would_get_wrong(tmp_path, columns):
+    (path := tmp_path / "rule.csv").write_text(f"class,age,priority,{columns}\n")
+    with pytest.raises(ValueError, match="this dispatcher takes no"):
+        guides_dispatcher()["read_rule"](path)
+
+
 @pytest.mark.parametrize("edit", ["", "routine,0.2,0,2\nroutine,0.4,3,2\nroutine,0.4,90,2\n"])
 def test_the_guides_dispatcher_acts_as_the_agent_does(tmp_path, edit):
     (path := tmp_path / "rule.csv").write_text(STORED.read_text() + edit)
-    guide, names = (ROOT / "docs/workloads.md").read_text("utf-8"), {}
-    exec(re.search(r"```python\n(import csv\n.*?)```", guide, re.DOTALL)[1], names)
+    names = guides_dispatcher()
     scenario, rng = load_scenario("hotline"), np.random.default_rng(0)
     rule, agent = names["read_rule"](path), make(path, scenario)
     chosen = set()
