@@ -154,3 +154,11 @@ def test_a_single_run_lacks_the_seeds_and_a_rule_needs_none():
     agents = {"one": "trained-index", "rule": "gcmu", "alike": lambda seed: "gcmu"}
     said = [note for note in bench(agents, "crowd", replications=2).notes if "seeds" in note]
     assert [re.search("one|rule|alike", note)[0] for note in said] == ["one", "alike"]
+
+
+def test_runs_that_are_too_short_are_told_once_to_add_replications():
+    scores = bench(["gcmu"], ["unseen-01", "unseen-02", "unseen-03"], replications=2)
+    told = [row.warning for row in scores.results if "it needs" in (row.warning or "")]
+    assert len(told) > 1
+    assert str(scores).count("it needs more replications") == 1
+    assert "horizon" not in str(scores)

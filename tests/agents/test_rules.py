@@ -123,6 +123,7 @@ def test_the_tuned_slopes_are_as_good_as_the_best_on_a_grid():
         ("witle", "did you mean 'whittle'"),
         ("fcfs=2", "no options"),
         ("priority=short/short", "each class once"),
+        ("priority=short", "2 entries, as in priority=short/long"),
         ("accumulated=1/x", "cannot read"),
         ("whittle-discounted=-1", "negative"),
         ("runs/nothing", "no such run folder"),

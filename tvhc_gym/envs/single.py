@@ -168,6 +168,7 @@ class TVHCEnv(gymnasium.Env[Floats32, Any]):
             hint = "; an agent that idles needs allow_idling=True" * (
                 idles and not self.scenario.preemptive
             )
+            hint += "; give one whole number" * (not isinstance(action, int | np.integer))
             raise InputError(
                 f"the action must be from 0 to {self._actions - 1}, not {action!r}{hint}"
             )

@@ -25,6 +25,7 @@ class Topic(Enum):
     OTHER_SCENARIO = auto()
     OVERLOAD = auto()
     PLACEHOLDER_COSTS = auto()
+    SHORT_RUN = auto()
     UNLIKE_RECORD = auto()
     UNSTABLE = auto()
 

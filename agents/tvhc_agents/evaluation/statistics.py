@@ -20,7 +20,7 @@ LEAST_LENGTH = 1500
 MOST_SKEWNESS = 0.5
 """Of the estimate of a cost. Beyond it a symmetric interval misses too often."""
 
-_TOO_SHORT = "the run is too short to trust its interval"
+TOO_SHORT = "the run is too short to trust its interval"
 
 
 class Estimate(NamedTuple):
@@ -91,7 +91,7 @@ def warning(scenario: Scenario, outcome: Totals) -> Notice | None:
         )
     if (found := length(scenario, outcome)) < LEAST_LENGTH:
         enough = 1.1 * outcome.duration.mean() * LEAST_LENGTH / found
-        return Notice(f"{_TOO_SHORT}; it needs a horizon of {enough:.2g}")
+        return Notice(f"{TOO_SHORT}; it needs a horizon of {enough:.2g}", Topic.SHORT_RUN)
     if not outcome.cost.any():
         return Notice("the run may be too short to trust its interval: no job cost anything")
     squares, cubes, few = outcome.squares.sum(), outcome.cubes.sum(), "busy periods"
@@ -99,7 +99,7 @@ def warning(scenario: Scenario, outcome: Totals) -> Notice | None:
         gaps = outcome.cost.sum(axis=1) / outcome.cost.sum() - 1 / len(outcome.cost)
         squares, cubes, few = np.sum(gaps**2), np.sum(gaps**3), "replications"
     if squares and not cubes / squares / math.sqrt(squares) <= MOST_SKEWNESS:
-        return Notice(f"{_TOO_SHORT}: a few {few} dominate its spread")
+        return Notice(f"{TOO_SHORT}: a few {few} dominate its spread")
     return None
 
 

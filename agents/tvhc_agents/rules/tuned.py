@@ -33,7 +33,8 @@ def priority(scenario: Scenario, order: Sequence[str] | str | None = None) -> In
     if order is None:
         return indices.fixed_priority(scenario, best_order(scenario))
     names = scenario.class_names
-    order = _order_in(order, names) if isinstance(order, str) else order
+    if isinstance(order, str) and len(order := _order_in(order, names)) != len(names):
+        raise InputError(f"order must have {len(names)} entries, as in {name_of(names)[:200]}")
     given = checks.items("order", order, len(names), len(names))
     numbers = [names.index(checks.one_of("class", name, names)) for name in given]
     if len(set(numbers)) < len(names):

@@ -156,7 +156,7 @@ class ModuleAgent:
         raise InputError(
             f"{self.__name__} must give an action for each observation, or {shape[1]} scores, one "
             "for each action and none NaN. The last action idles if its attribute `allow_idling` "
-            f"is true, as in a task that idles it is by default. Or {_AS_A_FUNCTION}"
+            f"is true, as `bench` takes it to be on a task that idles. Or {_AS_A_FUNCTION}"
         )
 
 

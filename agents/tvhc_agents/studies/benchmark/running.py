@@ -12,6 +12,7 @@ import numpy as np
 from tvhc_agents import registry, showing
 from tvhc_agents.evaluation import cells, scoring
 from tvhc_agents.evaluation.replications import Agent, Run
+from tvhc_agents.evaluation.statistics import TOO_SHORT
 from tvhc_agents.evaluation.workers import Workers, using
 from tvhc_agents.registry import Agents
 from tvhc_agents.rules import indices
@@ -23,7 +24,7 @@ from tvhc_agents.studies.paper import EXPERIMENTS
 from tvhc_gym import checks, limits, scales
 from tvhc_gym.checks import InputError
 from tvhc_gym.support import notices
-from tvhc_gym.support.notices import Topic
+from tvhc_gym.support.notices import Notice, Topic
 
 REPLICATIONS, REPLICATION_JOBS, UNSEEN_JOBS = 256, 25_000, 5000
 """Many short runs, since an agent in Python is asked about all of them in one batch."""
@@ -148,6 +149,8 @@ def _scored(name: str, made: Entries, replications: int) -> Iterator[tuple[TaskR
         said = [scoring.warning(run, *pair) for pair in runs.values()]
         found, saving = list(filter(None, said)), None
         warning = notices.about(Topic.UNSTABLE, found) or next(iter(found), None)
+        if warning and warning.topic == Topic.SHORT_RUN:  # A task's horizon cannot be changed.
+            warning = Notice(f"{TOO_SHORT}; it needs more replications")
         if not any(outcome.unstable.any() for outcome in mine):
             costs = np.array([outcome.cost.sum(axis=1) for outcome in mine])
             saving = intervals.saving(costs, whittles.cost.sum(axis=1))
