@@ -91,11 +91,16 @@ def _open_slots(log: Log, start: float, width: float, count: int, period: float 
     )
     has_jobs = np.cumsum(came - went) + went > 0
     parts = int(np.clip(round(period / max(width, (log.day or 0) / 24)), 1, 24 * WEEK))
-    middles = clock.local(log, start + np.arange(0.5, count, dtype=float) * width)
-    hours = (middles / period * parts).astype(int) % parts
+    hours = _in_period(log, start, width, count, period, parts)
     watched, used = (np.bincount(hours, each, parts) > 0 for each in (None, has_jobs))
     is_open: Bools = ~_closed(watched, used)[hours]
     return is_open
+
+
+def _in_period(log: Log, start: float, width: float, count: int, period: float, parts: int) -> Ints:
+    """For each of `count` slots, which of the period's `parts` holds its middle."""
+    middles = start + np.arange(0.5, count, dtype=float) * width
+    return (clock.local(log, middles) / period * parts).astype(np.int64) % parts
 
 
 def _closed(watched: Bools, used: Bools) -> Bools:
@@ -169,8 +174,7 @@ def averaged(log: Log, real: list[Staffing], period: float, count: int) -> Ints:
 
     A slot that the log never saw has the team's mean.
     """
-    middles = real[0].start + np.arange(0.5, len(real[0].servers), dtype=float) * real[0].width
-    slots = (clock.local(log, middles) / period * count).astype(np.int64) % count
+    slots = _in_period(log, real[0].start, real[0].width, len(real[0].servers), period, count)
     seen, means = np.bincount(slots, None, count), []
     for each in real:
         total = np.bincount(slots, each.servers, count)

@@ -45,8 +45,8 @@ def replayed(
         on_shift = setup.on_shift(log, start + times.departures.max(), while_open=True)[None]
         row = row_of(scenario, log, label, outcome, times, whittle, start, on_shift)
         row.servers, row.description = setup.servers, agent.description
-        for team, real in zip(row.teams, setup.real, strict=False):
-            team.servers = real.mean(log)
+        for team, servers in zip(row.teams, setup.team_servers, strict=False):
+            team.servers = servers
         if setup.what_if:
             row.what_if = setup.what_if
         for each in times[:2]:

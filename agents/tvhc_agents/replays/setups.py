@@ -17,7 +17,7 @@ from tvhc_gym.logs.completion import completed
 from tvhc_gym.logs.log import Log
 from tvhc_gym.scenario import Scenario, schedules, skills_of
 from tvhc_gym.sim import System
-from tvhc_gym.support.arrays import Floats, Ints
+from tvhc_gym.support.arrays import Bools, Floats, Ints
 
 _SLOTS = 24
 _STAND_IN = 0.95
@@ -35,7 +35,9 @@ class Setup(NamedTuple):
     lead: float = 0.0  # where in the plan's period that of `served_by` starts
     what_if: str | None = None  # with teams, its label
     jumps: Floats | None = None  # of the clocks, where `served_by` does not follow them itself
-    real: Sequence[Staffing] = ()  # each team's, if it comes from the log
+    # Of a log's own staffing:
+    team_servers: Sequence[float] = ()  # each team's mean
+    is_open: Bools | None = None  # as in `Staffing`
 
     @property
     def label(self) -> str:
@@ -62,9 +64,9 @@ class Setup(NamedTuple):
         """Each team's server time, from the first arrival of its `jobs` until then."""
         ends, period = np.array([log.arrivals.min(), until]), self.served_by.period or 1.0
         each = list(map(np.array, schedules(self.served_by)))
-        if while_open and self.real and (is_open := self.real[0].is_open) is not None:
+        if while_open and self.is_open is not None:
             for servers in each:
-                servers[: len(is_open)] *= is_open
+                servers[: len(self.is_open)] *= self.is_open
         return np.array([np.ptp(clock.elapsed(log, n, period, ends)) * n.mean() for n in each])
 
 
@@ -130,9 +132,18 @@ def _logged(scenario: Scenario, log: Log, seen: Sequence[Staffing], shifts: Sequ
     period = len(slots[0]) * real[0].width
     served_by = with_servers(scenario, slots, steady, period=period, arrival_profile=None)
     lead = clock.first_arrival(log) - float(log.arrivals.min()) + start
-    servers = mean_servers(real, log)
-    jumps = clock.jumps_of(log)
-    return Setup(plan, served_by, -start, servers, not any(shifts), lead, None, jumps, real)
+    means = [each.mean(log) for each in real]
+    return Setup(
+        plan,
+        served_by,
+        -start,
+        sum(means),
+        as_logged=not any(shifts),
+        lead=lead,
+        jumps=clock.jumps_of(log),
+        team_servers=means,
+        is_open=real[0].is_open,
+    )
 
 
 def _with_overtime(servers: Ints) -> tuple[int, ...]:
