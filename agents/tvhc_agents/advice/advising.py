@@ -101,11 +101,11 @@ def advise(
         ignore_log_table: read the log without the scenario's stored options.
         options: those of `read_log`, which replace the stored ones.
     """
-    kinds, seed = checked_kinds(rules), checks.seed(seed)
     flags = options | {"ignore_log_table": ignore_log_table}
     if log is None and (given := [name for name, value in flags.items() if value]):
         raise InputError(f"{checks.as_flag(given[0])} is for reading a log; name one, or drop it")
     options, chosen, jobs = stored_options.checked(log, options), load_scenario(scenario), None
+    kinds, seed = checked_kinds(rules, chosen), checks.seed(seed)
     if not isinstance(present, str | Path):
         raise InputError("present must be an agent's name or path; write a function as module:name")
     (name,) = registry.labelled(

@@ -19,6 +19,7 @@ from tvhc_agents.rules.overflow import search as overflow_search
 from tvhc_agents.rules.present import PracticePolicy
 from tvhc_agents.rules.reserve import reserve
 from tvhc_gym import checks
+from tvhc_gym.checks import InputError
 from tvhc_gym.logs import practice
 from tvhc_gym.logs.practice import Practice
 from tvhc_gym.scales import typical_age
@@ -101,11 +102,17 @@ def _kind_of(rule: Practice, skills: Skills) -> Kind:
     return Kind.ORDER if tiers > skills.team_count else Kind.FCFS
 
 
-def checked_kinds(given: str | Sequence[str] | None) -> tuple[str, ...]:
+def checked_kinds(given: str | Sequence[str] | None, scenario: Scenario) -> tuple[str, ...]:
     """From a list, or text with commas. None is all of them."""
     listed = [each.strip() for each in given.split(",")] if isinstance(given, str) else given
     names = KINDS if listed is None else checks.items("--rules", listed, 100)
-    return tuple(dict.fromkeys(checks.one_of("kind of rule", name, KINDS) for name in names))
+    kinds = tuple(dict.fromkeys(checks.one_of("kind of rule", name, KINDS) for name in names))
+    if kinds == ("overflow",) and skills_of(scenario).are_alike:
+        raise InputError(
+            "--rules overflow alone leaves nothing to try, since no team helps another here; "
+            "add order or head-start, or curves to try keeping servers free"
+        )
+    return kinds
 
 
 class Search:

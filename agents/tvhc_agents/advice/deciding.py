@@ -26,7 +26,7 @@ from tvhc_gym import scales
 from tvhc_gym.checks import InputError
 from tvhc_gym.fitting import placeholders
 from tvhc_gym.logs.log import FEW_JOBS, Log
-from tvhc_gym.scenario import Scenario, skills_of
+from tvhc_gym.scenario import Scenario
 from tvhc_gym.scenario_file import to_table
 from tvhc_gym.support import notices, progress
 from tvhc_gym.support.notices import Notice, Topic
@@ -110,11 +110,6 @@ def study(
             notices.warn(
                 "the log seems to say who served each job, but that was not read, so the teams and "
                 f"today's rule may be wrong; run `fit` again with `{log.hints[0]}`"
-            )
-        if set(kinds) == {"overflow"} and skills_of(scenario).are_alike:
-            raise InputError(
-                "--rules overflow alone leaves nothing to try, since no team helps another here; "
-                "add order or head-start, or curves to try keeping servers free"
             )
         jobs = splits.logged(scenario, log, seed) if log else splits.drawn(scenario, seed)
         decision = decide(jobs, present, kinds)
