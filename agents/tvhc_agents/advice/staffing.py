@@ -86,18 +86,22 @@ def _leaders(sample: Sample, now: Outcome, more: Mapping[str, Outcome]) -> list[
     }
     most = max(added.values(), default=0)
     added = {team: hours for team, hours in added.items() if hours > 0 and hours >= most / 3}
-    scaled = {
-        team: now._replace(costs=now.costs + (more[team].costs - now.costs) * share)
-        for team, hours in added.items()
-        for share in [min(added.values()) / hours]
-    }
-    order = sorted(scaled, key=lambda team: scaled[team].costs.sum())
-    if not order or more[order[0]].costs.sum() > now.costs.sum() * (1 - WORTHWHILE / 10):
+    if not added:
         return []
-    gaps = (sample.gap(scaled[team], scaled[order[0]]) for team in order)
-    return [
-        t for t, gap in zip(order, gaps, strict=True) if not gap or gap.value <= (gap.ci95 or 0)
-    ]
+    least = min(added.values())
+    scaled = {  # The costs if each team had only the least of those hours added.
+        team: now._replace(costs=now.costs + (more[team].costs - now.costs) * (least / hours))
+        for team, hours in added.items()
+    }
+    best, *others = sorted(scaled, key=lambda team: scaled[team].costs.sum())
+    if more[best].costs.sum() > now.costs.sum() * (1 - WORTHWHILE / 10):
+        return []
+
+    def ties(team: str) -> bool:
+        gap = sample.gap(scaled[team], scaled[best])
+        return gap is None or gap.value <= (gap.ci95 or 0)
+
+    return [best, *filter(ties, others)]
 
 
 def _shifts(sample: Sample, today: Outcome) -> list[tuple[str | None, int]]:
